@@ -26,6 +26,7 @@ from pytensor.link.numba.dispatch import basic as dispatch
 from pytensor.tensor import TensorVariable
 
 from support.sampling.fingerprint import digest
+from support.sampling.operations import plain_operation
 
 __all__ = ["compile_density", "compile_expansion", "pack"]
 
@@ -198,7 +199,8 @@ def _kernel(inputs: list[TensorVariable], outputs: list[Any]) -> Any:
     """
 
     def shared(op: Any, node: Any = None, **options: Any) -> tuple[Any, str | None]:
-        function, key = dispatch.numba_funcify_and_cache_key(op, node=node, **options)
+        plain = None if node is None or options.get("scalar_out") else plain_operation(node)
+        function, key = plain or dispatch.numba_funcify_and_cache_key(op, node=node, **options)
         if key is None or node is None:
             return function, None
         # The key leaves out what numba would tell apart by the arguments' types and number.

@@ -14,8 +14,6 @@ from pytensor.compile.ops import FromFunctionOp
 from pytensor.graph import Constant, Op, Type, Variable
 from pytensor.graph.traversal import toposort
 
-from support.storage import code_digest
-
 __all__ = ["digest", "graph_digest", "library_versions"]
 
 _LIBRARIES = ("numba", "numpy", "nutpie", "pymc", "pytensor", "scipy")
@@ -93,8 +91,10 @@ def _describe_op(op: Op) -> list[Any]:
 
 def _describe_code(code: Any) -> Any:
     package = code.__module__.partition(".")[0]
-    if package == "support":
-        return code.__qualname__, code_digest(Path(inspect.getfile(code)).parent)
+    if package == "support":  # Its file, and any constants or helpers that it takes from others.
+        uses = inspect.getclosurevars(code).globals if inspect.isfunction(code) else {}
+        parts = {k: getattr(v, "py_func", v) for k, v in uses.items() if not inspect.ismodule(v)}
+        return code.__qualname__, Path(inspect.getfile(code)).read_bytes(), _describe(parts)
     if package in (*_LIBRARIES, "builtins"):
         return code.__module__, code.__qualname__
     raise _UnknownCodeError

@@ -25,6 +25,9 @@ __all__ = ["SEED", "fit"]
 
 SEED = 1
 
+# For each fit that this process has asked for, the seconds of work that the cache spared it.
+SPARED_SECONDS: dict[str, float] = {}
+
 
 def fit(
     model: pm.Model,
@@ -87,14 +90,18 @@ def fit(
 
 def _cached(key: str, sample: Callable[[], Fit]) -> Fit:
     path = cache_folder("fits") / f"{key}.nc"
+    started = time.perf_counter()
     with ExitStack() as stack:
         # A chapter that needs a fit which another is running waits for it, then reads it.
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(path.with_suffix(".lock")))
         with suppress(InputError):  # Absent or damaged: either way, sample.
-            return replace(load_fit(path), from_cache=True)
-        result = sample()
+            result = replace(load_fit(path), from_cache=True)
+            work, waited = result.compile_seconds + result.sample_seconds, time.perf_counter()
+            SPARED_SECONDS.setdefault(key, work - (waited - started))
+            return result
+        result, SPARED_SECONDS[key] = sample(), 0
         try:
             result.save(path)
         except OSError as error:

@@ -47,6 +47,21 @@ def test_the_callbacks_equal_pymc(index):
     assert evaluate(compiled, np.array(x))[0] == pytest.approx(statistics["logp"][3, -1])
 
 
+def test_the_plain_sums_products_and_splits_equal_pytensor():
+    rng = np.random.default_rng(0)
+    with pm.Model() as model:
+        x, y = pm.Flat("x", shape=(2, 3, 4)), pm.Flat("y", shape=(2, 3, 1))
+        joined = pt.concatenate([x, y], axis=2)
+        product = pm.Data("left", rng.normal(size=(4, 5))) @ joined[1].T
+        pm.Potential("p", (joined.sum((0, 2)) * product.sum(0)).sum() + (x.sum(1) ** 2).sum())
+    compiled = Target(model).compile({})
+    flat = compiled.starting_point(0)
+    point = {"x": flat[:24].reshape(2, 3, 4), "y": flat[24:].reshape(2, 3, 1)}
+    value, gradient = evaluate(compiled, flat)
+    assert value == pytest.approx(model.compile_logp(mode="FAST_COMPILE")(point), rel=1e-12)
+    assert gradient == pytest.approx(model.compile_dlogp(mode="FAST_COMPILE")(point), rel=1e-10)
+
+
 def test_data_change_the_identity_but_not_the_structure():
     one, same, other = (Target(awkward_model(i)) for i in [(0, 1, 1), (0, 1, 1), (1, 1, 1)])
     assert one.structure == other.structure is not None
