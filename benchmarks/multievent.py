@@ -6,6 +6,7 @@ import timeit
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pytensor
@@ -51,24 +52,31 @@ def time_circuit(histories: Histories) -> dict[str, float]:
 def dense_scan(histories: Histories) -> Callable[[], list[np.ndarray]]:
     """The forward algorithm over all distinct histories at once, differentiated by PyTensor."""
     start, transition, emission = MODEL.matrices(histories, RATES)
-    moves, shows = pt.dtensor4(), pt.dtensor4()
-    total = pt.as_tensor(0.0)
+    move, show, belief = pt.dtensor3(), pt.dtensor3(), pt.dmatrix()
+    events, copies = pt.lmatrix(), pt.lvector()
+    beliefs = pytensor.scan(
+        lambda move, show, now, marked, old: pt.where(
+            marked[:, None], old @ move * show.T[now], old
+        ),
+        sequences=[move, show, events[1:], events[:-1] >= 0],
+        outputs_info=belief,
+        return_updates=False,
+    )
+    total = copies @ pt.log(beliefs[-1].sum(axis=1))
+    outputs: list[Any] = [total, *pytensor.grad(total, [move, show])]  # type: ignore[misc]
+    function = pytensor.function([move, show, belief, events, copies], outputs, mode="NUMBA")
+
+    calls = []
     for group in range(len(histories.groups)):
-        rows = histories.events[histories.group_idx == group]
-        events, copies = np.unique(rows, axis=0, return_counts=True)
-        first, by_year = np.argmax(events >= 0, axis=1), pt.as_tensor(events.T)
-        beliefs = pytensor.scan(
-            lambda move, show, now, marked, old: pt.where(
-                marked[:, None], old @ move * show.T[now], old
-            ),
-            sequences=[moves[group], shows[group], by_year[1:], by_year[:-1] >= 0],
-            outputs_info=pt.as_tensor(start[group, events[np.arange(len(events)), first]]),
-            return_updates=False,
+        rows, counts = np.unique(
+            histories.events[histories.group_idx == group], axis=0, return_counts=True
         )
-        total += copies @ pt.log(beliefs[-1].sum(axis=1))
-    gradient = pytensor.grad(total, [moves, shows])
-    function = pytensor.function([moves, shows], [total, *gradient], mode="NUMBA")  # type: ignore[misc]
-    return lambda: function(transition, emission)
+        first = np.argmax(rows >= 0, axis=1)
+        since, starts = first.min(), start[group, rows[np.arange(len(rows)), first]]
+        calls.append(
+            (transition[group, since:], emission[group, since:], starts, rows.T[since:], counts)
+        )
+    return lambda: [function(*call)[0] for call in calls]
 
 
 def main() -> int:
@@ -85,7 +93,7 @@ def main() -> int:
         print(f"{key}: {one[key]:,.1f}; with ten times the animals, x {ten[key] / one[key]:.1f}")
 
     scan = dense_scan(real)
-    assert abs(scan()[0] - Circuit(MODEL, real).value_and_gradient(RATES)[0]) < 1e-6
+    assert abs(sum(scan()) - Circuit(MODEL, real).value_and_gradient(RATES)[0]) < 1e-6
     dense = microseconds(scan, 1, 30)[1]
     print(f"dense scan: median {dense:,.0f} µs, {dense / one['median µs']:.0f} times the circuit's")
     met = {

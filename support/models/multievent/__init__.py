@@ -9,7 +9,12 @@ from support.models.multievent.forward import (
     state_probabilities,
 )
 from support.models.multievent.histories import Histories
-from support.models.multievent.simulation import count_events, expected_events, simulate
+from support.models.multievent.simulation import (
+    count_events,
+    expected_events,
+    simulate,
+    simulate_events,
+)
 
 __all__ = [
     "Circuit",
@@ -21,5 +26,6 @@ __all__ = [
     "forward_log_likelihood",
     "most_likely_states",
     "simulate",
+    "simulate_events",
     "state_probabilities",
 ]

@@ -1,7 +1,8 @@
 """Record a log-likelihood as sums of products, and run that record with its gradient.
 
-The record is a list of edges, each meaning `node[target] += node[left] * node[right]`, and a list
-of terms, each meaning `total += count * log(node)`. Identical sums are recorded once.
+The record is a starting value for each node, a list of edges, each meaning
+`node[target] += node[left] * node[right]`, and a list of terms, each meaning
+`total += count * log(node)`. Identical sums are recorded once.
 """
 
 from collections import Counter
@@ -12,7 +13,7 @@ import numpy as np
 __all__: list[str] = []
 
 Pair = tuple[int, int]
-_HEADER = 6
+_HEADER = 5
 
 
 class Recorder:
@@ -23,6 +24,7 @@ class Recorder:
         self._known: dict[tuple[str, object], int] = {}
         self._pairs: dict[int, tuple[Pair, ...]] = {}
         self._constants: dict[int, float] = {}
+        self._offsets: dict[int, float] = {}
         self._reciprocals: dict[int, int] = {}
         self._terms: Counter[int] = Counter()
         self.one = self.constant(1.0)
@@ -42,13 +44,21 @@ class Recorder:
         self._constants[node] = value
         return node
 
-    def total(self, pairs: Iterable[Pair]) -> int:
-        """The sum of the pairs' products."""
-        ordered = tuple(sorted((min(pair), max(pair)) for pair in pairs))
-        if len(ordered) == 1 and self.one in ordered[0]:
-            return sum(ordered[0]) - self.one
-        node = self._node("sum", ordered)
-        self._pairs[node] = ordered
+    def total(self, pairs: Iterable[Pair], offset: float = 0.0) -> int:
+        """The sum of the pairs' products, and a fixed number."""
+        varying = []
+        for left, right in pairs:
+            if left in self._constants and right in self._constants:
+                offset += self._constants[left] * self._constants[right]
+            else:
+                varying.append((min(left, right), max(left, right)))
+        if not varying:
+            return self.constant(offset)
+        if len(varying) == 1 and not offset and self.one in varying[0]:
+            return sum(varying[0]) - self.one
+        ordered = tuple(sorted(varying))
+        node = self._node("sum", (ordered, offset))
+        self._pairs[node], self._offsets[node] = ordered, offset
         return node
 
     def product(self, left: int, right: int) -> int:
@@ -57,8 +67,10 @@ class Recorder:
 
     def as_pair(self, node: int) -> Pair:
         """Two nodes whose product is this one, so that a sum can use them directly."""
-        pairs = self._pairs.get(node, ())
-        return pairs[0] if len(pairs) == 1 else (node, self.one)
+        return self._pairs[node][0] if self._is_product(node) else (node, self.one)
+
+    def _is_product(self, node: int) -> bool:
+        return len(self._pairs.get(node, ())) == 1 and not self._offsets[node]
 
     def scale_for(self, nodes: Iterable[int]) -> int:
         """One over the nodes' sum. It must cancel from the total, since it carries no gradient."""
@@ -94,19 +106,19 @@ class Recorder:
         scale_table = np.array(sorted(scales), dtype=int).reshape(-1, 3)
         edges_before = np.searchsorted(edge_table[:, 0], scale_table[:, 0], side="right")
 
-        constants = [node for node in self._constants if node in used]
-        computed = sorted(used.difference(constants, range(self.inputs)), key=depth.__getitem__)
-        order = [*range(self.inputs), *constants, *computed]
+        computed = sorted(used.difference(range(self.inputs)), key=depth.__getitem__)
+        order = [*range(self.inputs), *computed]
         place = np.zeros(self._size, int)
         place[order] = np.arange(len(order))
         logs = sorted(terms, key=lambda node: (terms[node], place[node]))
         integers = [
-            [len(order), len(constants), len(edges), len(scales), len(logs), self.inputs],
+            [len(order), len(edges), len(scales), len(logs), self.inputs],
             place[edge_table[:, 2:]].T.ravel(),
             np.column_stack([edges_before, place[scale_table[:, 1:]]]).ravel(),
             place[logs],
         ]
-        numbers = [self._constants[node] for node in constants] + [terms[node] for node in logs]
+        starts = self._constants | self._offsets
+        numbers = [starts.get(node, 0) for node in order] + [terms[node] for node in logs]
         return np.concatenate(integers).astype(np.int32), np.array(numbers, dtype=float)
 
     def _split_logs_of_products(self) -> dict[int, int]:
@@ -116,7 +128,7 @@ class Recorder:
         """
         terms = Counter(self._terms)
         for node in reversed(self._pairs):
-            if node in terms and len(self._pairs[node]) == 1:
+            if node in terms and self._is_product(node):
                 count = terms.pop(node)
                 for factor in self._pairs[node][0]:
                     terms[factor] += count
@@ -127,16 +139,16 @@ def sweep(
     integers: np.ndarray, numbers: np.ndarray, rates: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The total and its gradient: one pass along the edges, and one back. Written for numba."""
-    size, n_constants, n_edges, n_scales, n_terms, n_rates = integers[:_HEADER]
+    size, n_edges, n_scales, n_terms, n_rates = integers[:_HEADER]
     # Unsigned indices spare numba a test for negative ones, which would double the time.
     targets = integers[_HEADER:].view(np.uint32)
     lefts, rights, scales = targets[n_edges:], targets[2 * n_edges :], targets[3 * n_edges :]
-    terms, counts = scales[3 * n_scales :], numbers[n_constants:]
-    value, slope, gradient = np.zeros(size), np.zeros(size), np.empty(n_rates)
+    terms, counts = scales[3 * n_scales :], numbers[size:]
+    value, slope, gradient = np.empty(size), np.zeros(size), np.empty(n_rates)
+    for i in range(size):
+        value[i] = numbers[i]
     for i in range(n_rates):
         value[i] = rates[i]
-    for i in range(n_constants):
-        value[n_rates + i] = numbers[i]
 
     done = np.uint64(0)
     for stage in range(n_scales + 1):

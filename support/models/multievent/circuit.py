@@ -6,6 +6,8 @@ Which states a history allows does not depend on the rates, so that is worked ou
 2. Where one state is left, the history is cut. Its pieces, and their beginnings, are shared
    between animals.
 3. The chance of never being seen again comes from one backward recursion for each group.
+4. Factors of a move that are steady in time, such as tag retention, are kept apart from the
+   rest, which groups can then share.
 """
 
 import math
@@ -21,9 +23,9 @@ import pytensor.tensor as pt
 
 from support.errors import InputError
 from support.models.compiled import ValueAndGradient
-from support.models.multievent.arithmetic import Recorder, sweep
+from support.models.multievent.arithmetic import Pair, Recorder, sweep
 from support.models.multievent.definition import MultiEvent
-from support.models.multievent.expressions import Expression
+from support.models.multievent.expressions import Expression, as_expression
 from support.models.multievent.forward import Rates
 from support.models.multievent.histories import Histories
 
@@ -48,7 +50,7 @@ class Circuit:
     @property
     def edges(self) -> int:
         """How many multiplications one evaluation takes."""
-        return int(self._integers[2])
+        return int(self._integers[1])
 
     def value_and_gradient(self, rates: Rates) -> tuple[float, dict[str, np.ndarray]]:
         """The log-likelihood, and its derivative in every element of every rate."""
@@ -118,7 +120,8 @@ class _Builder:
         for t in range(first, last + 1):
             if t > first:
                 states = tuple(np.flatnonzero(possible[t]).tolist())
-                belief = self.step(group, t - 1, belief, states, int(events[t]))
+                belief, common = self.step(group, t - 1, belief, states, int(events[t]))
+                record.add_log(common, count)
                 since_rescaled += 1
             if len(belief) == 1:
                 record.add_log(belief[0][1], count)
@@ -135,20 +138,28 @@ class _Builder:
 
     def _step(
         self, group: int, t: int, belief: Belief, states: tuple[int, ...], event: int
-    ) -> Belief:
-        record, result = self.record, []
-        for new in states:
-            emit = self.emit(group, t, new, event)
-            routes = [
-                (node, self.move(group, t, old, new))
+    ) -> tuple[Belief, int]:
+        """The next belief, less any steady factor that all its routes share, and that factor."""
+        record = self.record
+        routes = {
+            new: [
+                (node, *self.move(group, t, old, new))
                 for old, node in belief
                 if (old, new) in self.model._transitions
             ]
+            for new in states
+        }
+        steadies = {steady for into in routes.values() for _, steady, _ in into}
+        shared = len(steadies) == 1
+        result = []
+        for new, into in routes.items():
+            emit = self.emit(group, t, new, event)
+            pairs = [(n if shared else record.product(n, steady), m) for n, steady, m in into]
             if len(states) == 1:  # A cut: keep the event out of the sum, which others then share.
-                result.append((new, record.product(record.total(routes), emit)))
+                result.append((new, record.product(record.total(pairs), emit)))
             else:
-                result.append((new, record.total((n, record.product(m, emit)) for n, m in routes)))
-        return tuple(result)
+                result.append((new, record.total((n, record.product(m, emit)) for n, m in pairs)))
+        return tuple(result), steadies.pop() if shared else record.one
 
     def _tails(self, group: int) -> list[tuple[dict[int, int], list[int]]]:
         """For each occasion, P(never seen again | state), and the scales that multiply it."""
@@ -156,29 +167,49 @@ class _Builder:
         unseen = dict.fromkeys(range(len(model.states)), record.one)
         scales: list[int] = []
         tails = [(unseen, scales)]
+        # Where every state leads straight to death, no tail can underflow. Each is then one less
+        # the chance of being seen, to which the moves to death add nothing.
+        base = float(self._all_can_vanish())
+        zero = record.constant(0.0)
         for t in reversed(range(len(self.histories.years) - 1)):
-            routes: dict[int, list[tuple[int, int]]] = {}
+            onward = {
+                new: record.total([(self.emit(group, t, new, self.missed), node)], -base)
+                for new, node in unseen.items()
+            }
+            routes: dict[int, dict[int, list[Pair]]] = {old: {} for old in unseen}
             for old, new in model._transitions:
-                if new in unseen and (new, self.missed) in model._emissions:
-                    onward = record.product(self.emit(group, t, new, self.missed), unseen[new])
-                    routes.setdefault(old, []).append((self.move(group, t, old, new), onward))
-            unseen = {old: record.total(pairs) for old, pairs in routes.items()}
-            if len(tails) % _RESCALE_EVERY == 0 and not self._all_can_vanish(unseen):
+                if onward[new] != zero:
+                    steady, yearly = self.move(group, t, old, new)
+                    routes[old].setdefault(yearly, []).append((steady, onward[new]))
+            unseen = {
+                old: record.total([(m, record.total(pairs)) for m, pairs in out.items()], base)
+                for old, out in routes.items()
+            }
+            if len(tails) % _RESCALE_EVERY == 0 and not base:
                 scales = [*scales, record.scale_for(unseen.values())]
                 unseen = {s: record.product(node, scales[-1]) for s, node in unseen.items()}
             tails.append((unseen, scales))
         return tails[::-1]
 
-    def _all_can_vanish(self, unseen: dict[int, int]) -> bool:
-        """Whether each state can go straight to a final, unseen one. Then none underflows."""
-        gone = [s for s, node in unseen.items() if node == self.record.one]
-        return all(any((s, g) in self.model._transitions for g in gone) for s in unseen)
+    def _all_can_vanish(self) -> bool:
+        """Whether the last state is final and never seen, and every state can move to it."""
+        model, last = self.model, len(self.model.states) - 1
+        return (
+            all((state, last) in model._transitions for state in range(last))
+            and [new for old, new in model._transitions if old == last] == [last]
+            and [event for state, event in model._emissions if state == last] == [self.missed]
+        )
 
-    def _move(self, group: int, t: int, old: int, new: int) -> int:
-        return self._node(self.model._transitions[old, new], group, t)
+    def _move(self, group: int, t: int, old: int, new: int) -> Pair:
+        """A move's probability as two factors: the one that is steady in time, and the rest."""
+        parts = [self.record.one, self.record.one]
+        for factor in self.model._transitions[old, new].factors():
+            yearly = any("time" in self.model.rates[name] for name in factor.rates())
+            parts[yearly] = self.record.product(parts[yearly], self._node(factor, group, t))
+        return parts[0], parts[1]
 
     def _emit(self, group: int, t: int, state: int, event: int) -> int:
-        return self._node(self.model._emissions[state, event], group, t)
+        return self._node(self.model._emissions.get((state, event), as_expression(0)), group, t)
 
     def _node(self, expression: Expression, group: int, t: int) -> int:
         operands = expression.operands

@@ -206,13 +206,12 @@ class MultiEvent:
             matrix = np.zeros((groups, steps, len(rows), len(columns)))
             for (i, j), probability in entries.items():
                 matrix[..., i, j] = probability.evaluate(values)
-            for i in {i for i, _ in entries}:
-                row = matrix[..., i, :]
-                if not ((row > -1e-9).all() and np.allclose(row.sum(axis=-1), 1)):
-                    raise InputError(
-                        f"At these rates, the {kind} from {rows[i]!r} are not probabilities that "
-                        "sum to one."
-                    )
+            valid = (matrix > -1e-9).all(axis=-1) & (abs(matrix.sum(axis=-1) - 1) < 1e-5)
+            for i in {i for i, _ in entries}.intersection(np.nonzero(~valid)[-1]):
+                raise InputError(
+                    f"At these rates, the {kind} from {rows[i]!r} are not probabilities that "
+                    "sum to one."
+                )
             return np.maximum(matrix, 0)
 
         return Matrices(

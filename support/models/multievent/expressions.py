@@ -57,6 +57,12 @@ class Expression:
         left, right = (operand.evaluate(rates) for operand in self.operands)
         return left + right if self.kind == "sum" else left * right
 
+    def factors(self) -> list["Expression"]:
+        """Expressions whose product is this one, none of them a product itself."""
+        if self.kind != "product":
+            return [self]
+        return [factor for operand in self.operands for factor in operand.factors()]
+
     def rates(self) -> set[str]:
         """The names of the rates in it."""
         if self.kind in ("rate", "number"):

@@ -1,6 +1,7 @@
 """Capture histories, as positions in a model's list of events."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Histories:
     groups: np.ndarray
     group_idx: np.ndarray
 
-    @property
+    @cached_property
     def first_idx(self) -> np.ndarray:
         """Each animal's occasion of first capture."""
         return np.argmax(self.events >= 0, axis=1)

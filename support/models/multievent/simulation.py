@@ -1,5 +1,6 @@
 """New histories for the same marked animals, and the events to expect of them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from support.models.multievent.definition import MultiEvent
 from support.models.multievent.forward import Rates
 from support.models.multievent.histories import Histories
 
-__all__ = ["count_events", "expected_events", "simulate"]
+__all__ = ["count_events", "expected_events", "simulate", "simulate_events"]
 
 
 def simulate(
@@ -40,15 +41,38 @@ def count_events(model: MultiEvent, histories: Histories) -> xr.DataArray:
 
 def expected_events(model: MultiEvent, design: Histories, rates: Rates) -> xr.DataArray:
     """The exact mean of `count_events` over simulations from these rates."""
+    return _follow(model, design, rates, lambda animals, chances: animals[..., None] * chances)
+
+
+def simulate_events(
+    model: MultiEvent, design: Histories, rates: Rates, seed: int | np.random.Generator
+) -> xr.DataArray:
+    """Distributed as `count_events` of a simulation, but far quicker: it follows only totals."""
+    rng = np.random.default_rng(seed)
+
+    def share(animals: np.ndarray, chances: np.ndarray) -> np.ndarray:
+        return rng.multinomial(animals, chances / chances.sum(axis=-1, keepdims=True).clip(1))
+
+    return _follow(model, design, rates, share)
+
+
+def _follow(
+    model: MultiEvent,
+    design: Histories,
+    rates: Rates,
+    share: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> xr.DataArray:
+    """Events by year. `share` divides numbers of animals along a last axis of chances."""
     start, transition, emission = model.matrices(design, rates)
-    marked = np.zeros((len(design.years), len(design.groups), len(model.events)))
+    marked = np.zeros((len(design.years), len(design.groups), len(model.events)), int)
     np.add.at(marked, (design.first_idx, design.group_idx, design.first_events), 1)
-    expected, population = marked.sum(axis=1), np.zeros((len(design.groups), len(model.states)))
+    totals, population = [marked[0].sum(axis=0)], np.zeros(start[:, 0].shape, int)
     for t in range(len(design.years) - 1):
-        population += np.einsum("ge,ges->gs", marked[t], start)
-        population = np.einsum("gs,gsn->gn", population, transition[:, t])
-        expected[t + 1] += np.einsum("gs,gse->e", population, emission[:, t])
-    return _by_year_and_event(model, design, expected)
+        population = population + share(marked[t], start).sum(axis=1)
+        population = share(population, transition[:, t]).sum(axis=1)
+        seen = share(population, emission[:, t]).sum(axis=(0, 1))
+        totals.append(marked[t + 1].sum(axis=0) + seen)
+    return _by_year_and_event(model, design, np.array(totals))
 
 
 def _by_year_and_event(model: MultiEvent, histories: Histories, values: np.ndarray) -> xr.DataArray:

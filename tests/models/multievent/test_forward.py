@@ -12,6 +12,7 @@ from support.models.multievent import (
     forward_log_likelihood,
     most_likely_states,
     simulate,
+    simulate_events,
     state_probabilities,
 )
 
@@ -48,3 +49,15 @@ def test_expected_events_are_the_mean_of_simulations(random_case, seed):
     expected = 5000 * expected_events(model, histories, rates)
     found = count_events(model, simulate(model, many, rates, seed))
     assert (abs(found - expected) <= 4.5 * np.sqrt(expected)).all()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_simulated_totals_are_distributed_as_the_totals_of_simulated_animals(random_case, seed):
+    model, design, rates = random_case(seed, occasions=4, animals=60)
+    rng = np.random.default_rng(seed)
+    quick = np.array([simulate_events(model, design, rates, rng) for _ in range(400)])
+    slow = np.array([count_events(model, simulate(model, design, rates, rng)) for _ in range(400)])
+    for summary in lambda x: x, lambda x: x.cumsum(axis=1):  # The second sees dependence in time.
+        a, b = summary(quick), summary(slow)
+        assert (abs(a.mean(axis=0) - b.mean(axis=0)) <= 4 * a.std(axis=0) / 14 + 0.01).all()
+        np.testing.assert_allclose(a.std(axis=0), b.std(axis=0), rtol=0.2, atol=0.1)
