@@ -79,8 +79,7 @@ def published_contributions() -> pd.DataFrame:
 def published_p_values() -> pd.Series:
     """The authors' p-values by vital-rate prior and check, from 100 draws each.
 
-    Their text defines these as P(replicated < observed), but ours come near them only in the usual
-    direction, P(replicated > observed).
+    These are P(replicated > observed), as their code computes. Their text defines the complement.
     """
     return pd.Series(
         {

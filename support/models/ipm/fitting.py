@@ -1,5 +1,6 @@
 """Fit the capture model and the IPM, and report their rates and stage sizes by name."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from support.models.ipm.model import (
     build_ipm,
     build_two_step_ipm,
 )
-from support.models.ipm.population import RATES, STAGES, project
+from support.models.ipm.population import RATES, STAGES
 from support.models.ipm.priors import PopulationPriors, VitalRatePriors
+from support.models.ipm.steering import steered_sizes
 from support.models.ipm.vital_rates import HYPERPARAMETERS
 from support.models.multievent import Histories
 from support.sampling import Fit, fit
@@ -89,21 +91,17 @@ def fit_two_step_ipm(
 def _fit(model: pm.Model, options: dict[str, Any]) -> Fit:
     defaults: dict[str, Any] = {
         "report": [name for name in _STORED if name in model.named_vars],
-        "derive": _by_name,
+        "derive": partial(_by_name, model),
         # Full jitter would multiply up through the years, and start chains far from the counts.
         "jitter": {rv.name: 0.3 for rv in model.free_RVs},
-        "target_accept": _target_accept(model),
+        # A GP's changing spread gives the rates long tails, which need smaller steps.
+        "target_accept": 0.95 if "spread_z" in model.named_vars else 0.93,
         "adaptation": "draw_diag",
     }
     return fit(model, **defaults | options | {"effort": 0.75 * options.get("effort", 1)})
 
 
-def _target_accept(model: pm.Model) -> float:
-    """A GP's changing spread makes funnels, which need smaller steps."""
-    return 0.98 if "spread_z" in model.named_vars else 0.88
-
-
-def _by_name(posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+def _by_name(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
     """Split the stacked rates, and turn the population's shocks into stage sizes."""
     named = posterior["vital"].to_dataset("rate")
     if "detection" in posterior:
@@ -116,7 +114,9 @@ def _by_name(posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
 
     during = named.sel(step=named["count_step"].values)
     local = (posterior[name].values for name in ("initial", "In", "shock"))
-    sizes = project({name: during[name].values for name in RATES}, *local)
+    error = posterior["sigma_c"].values if "sigma_c" in posterior else model["count_sd"].get_value()
+    rates = {name: during[name].values for name in RATES}
+    sizes = steered_sizes(model["count"].get_value(), error, rates, *local)
     total = sizes.sum(axis=-1)
     by_year, by_step = ("chain", "draw", "count_year"), ("chain", "draw", "count_step")
     return named.assign(

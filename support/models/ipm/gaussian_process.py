@@ -21,10 +21,13 @@ def kernel(size: int, sd: float, length: float) -> np.ndarray:
 
 
 def eigenbasis(covariance: np.ndarray) -> np.ndarray:
-    """B with B B' = covariance, less the directions that hold under a millionth of the variance."""
+    """B with B B' = covariance, less the directions that hold under a millionth of the variance.
+
+    A stack of covariances gives a stack of bases, all of one width.
+    """
     variances, directions = np.linalg.eigh(covariance)
-    keep = variances > 1e-6 * variances.sum()
-    return directions[:, keep] * np.sqrt(variances[keep])
+    width = (variances > 1e-6 * variances.sum(axis=-1, keepdims=True)).sum(axis=-1).max()
+    return np.asarray(directions * np.sqrt(variances.clip(0))[..., None, :])[..., -width:]
 
 
 class Waves:

@@ -9,7 +9,7 @@ from typing import Any
 
 from support.models.multievent import MultiEvent
 
-__all__ = ["tagged_female_model"]
+__all__ = ["VITAL_RATES", "tagged_female_model"]
 
 VITAL_RATES = ("s0", "sN", "sB", "f3", "f4", "bb", "nb")
 DETECTION_RATES = ("qN", "qB", "pBu", "pBe")

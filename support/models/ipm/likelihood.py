@@ -1,9 +1,13 @@
-"""The compiled twin of `population.project`: the counts' log-likelihood, and its gradient."""
+"""The compiled twin of `population.project` and `steering`: the counts' density, and its gradient.
+
+A count of 0 marks a year with no survey.
+"""
 
 import numpy as np
 
 from support.models.compiled import ValueAndGradient
 from support.models.ipm.population import FLOWS, RATES, SOURCES, STAGES, TARGETS
+from support.models.ipm.steering import STEERED, VARIANCE_PER_HEAD
 
 __all__: list[str] = []
 
@@ -28,7 +32,6 @@ _RATE = _FACTORS[..., 2].astype(int)
 
 def _counts(
     counts: np.ndarray,
-    surveyed: np.ndarray,
     vital: np.ndarray,
     weaning: np.ndarray,
     initial: np.ndarray,
@@ -49,20 +52,21 @@ def _counts(
         sizes[t, _IMMIGRANT] = immigrants[t]
 
     # On the way forwards, keep each flow's derivatives in its pool, chance and shock.
-    by_pool, by_chance, d_shocks = (
-        np.zeros((steps, flows)),
-        np.zeros((steps, flows)),
-        np.zeros((steps, flows)),
-    )
+    by_pool, by_chance = np.zeros((steps, flows)), np.zeros((steps, flows))
+    d_shocks, kept = np.zeros((steps, flows)), np.zeros((steps, 3))
+    gaps, freedom, steered = np.zeros(steps), np.zeros(steps), np.zeros(steps)
+    error = count_sd.item()
     for t in range(steps):
         for k in range(flows):
             chance = 1.0
             for j in range(3):
                 chance *= _OFFSET[k, j] + _SLOPE[k, j] * rates[_RATE[k, j], t]
             pool = sizes[t, _FIRST_SOURCE[k]] + _WITH_IMMIGRANTS[k] * sizes[t, _IMMIGRANT]
-            mean = pool * chance
-            miss = max(1 - chance, 1e-300)
-            spread = np.log1p(miss / mean)
+            mean, miss = pool * chance, 1 - chance
+            spread = np.log(1 + max(miss / mean, 1e-12))
+            if k == STEERED:
+                kept[t, 0], kept[t, 1], kept[t, 2] = pool, chance, spread
+                continue
             sd = np.sqrt(spread)
             flow = mean * np.exp(sd * shocks[t, k] - spread / 2)
             sizes[t + 1, _TARGET[k]] += flow
@@ -70,17 +74,44 @@ def _counts(
             by_pool[t, k] = flow * (1 - bend * miss) / pool
             by_chance[t, k] = flow * (1 - bend) / chance
             d_shocks[t, k] = flow * sd
+        mean, sd = kept[t, 0] * kept[t, 1], np.sqrt(kept[t, 2])
+        gaps[t] = counts[t + 1] - sizes[t + 1, _BREEDER] - sizes[t + 1, _IMMIGRANT] - mean
+        freedom[t] = error / np.sqrt(error * error + VARIANCE_PER_HEAD * counts[t + 1])
+        aim = mean + (1 - freedom[t] * freedom[t]) * gaps[t]
+        steered[t] = np.exp(np.arcsinh(aim) + sd * freedom[t] * shocks[t, STEERED]) / 2
+        sizes[t + 1, _BREEDER] += steered[t]
 
-    total, d_sd, error = 0.0, 0.0, count_sd.item()
+    total, d_sd = 0.0, 0.0
     for t in range(steps, -1, -1):
-        if surveyed[t]:
+        if counts[t]:
             z = (counts[t] - sizes[t, _BREEDER] - sizes[t, _IMMIGRANT]) / error
             total -= 0.5 * z * z + np.log(np.sqrt(2 * np.pi) * error)
             d_sd += (z * z - 1) / error
             d_sizes[t, _BREEDER] += z / error
             d_sizes[t, _IMMIGRANT] += z / error
-        for k in range(flows if t < steps else 0):
-            pull = d_sizes[t + 1, _TARGET[k]]
+        if t == steps:
+            continue
+
+        # The steered flow: swap its normal's density for that of the shock which it stands for.
+        pool, chance, spread = kept[t, 0], kept[t, 1], kept[t, 2]
+        mean, miss, sd, free = pool * chance, 1 - chance, np.sqrt(spread), freedom[t]
+        normal, gain = shocks[t, STEERED], 1 - free * free
+        shock = (np.log(steered[t] / mean) + spread / 2) / sd
+        total += (normal * normal - shock * shock) / 2 + np.log(free)
+        d_log = d_sizes[t + 1, _BREEDER] * steered[t] - shock / sd
+        aim = mean + gain * gaps[t]
+        d_aim = d_log / np.sqrt(1 + aim * aim)
+        d_free = d_log * sd * normal + 1 / free - 2 * free * d_aim * gaps[t]
+        d_sd += d_free * free * gain / error
+        d_spread = (d_log * free * normal + shock * shock / sd - shock) / (2 * sd * (mean + miss))
+        d_mean = d_aim * (1 - gain) + (shock / sd - d_spread * miss) / mean
+        by_pool[t, STEERED], by_chance[t, STEERED] = d_mean * chance, d_mean * pool - d_spread
+        d_shocks[t, STEERED] = d_log * sd * free + normal
+        d_sizes[t + 1, _BREEDER] -= d_aim * gain
+        d_sizes[t + 1, _IMMIGRANT] -= d_aim * gain
+
+        for k in range(flows):
+            pull = 1.0 if k == STEERED else d_sizes[t + 1, _TARGET[k]]
             d_shocks[t, k] *= pull
             d_sizes[t, _FIRST_SOURCE[k]] += pull * by_pool[t, k]
             d_sizes[t, _IMMIGRANT] += pull * by_pool[t, k] * _WITH_IMMIGRANTS[k]
@@ -103,4 +134,4 @@ def _counts(
     )
 
 
-count_likelihood = ValueAndGradient(_counts, wrt=(2, 3, 4, 5, 6, 7)).value
+count_likelihood = ValueAndGradient(_counts, wrt=(1, 2, 3, 4, 5, 6)).value

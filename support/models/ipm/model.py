@@ -9,12 +9,13 @@ import xarray as xr
 
 from support.errors import InputError
 from support.models.ipm import vital_rates
+from support.models.ipm.centring import guided_normal, with_level
+from support.models.ipm.evidence import yearly_evidence
 from support.models.ipm.gaussian_process import Waves
 from support.models.ipm.life_cycle import DETECTION_RATES, VITAL_RATES, tagged_female_model
 from support.models.ipm.likelihood import count_likelihood
-from support.models.ipm.population import FLOWS, STAGES, initial_stage_means, matched_lognormal
+from support.models.ipm.population import FLOWS, initial_stage_means, matched_lognormal
 from support.models.ipm.priors import PopulationPriors, VitalRatePriors
-from support.models.ipm.vital_rates import scatter
 from support.models.multievent import Circuit, Histories
 
 __all__ = ["build_capture_model", "build_ipm", "build_two_step_ipm"]
@@ -22,6 +23,8 @@ __all__ = ["build_capture_model", "build_ipm", "build_two_step_ipm"]
 RatePrior = Literal["fixed", "re", "gp"]
 Immigration = Literal["re", "gp"]
 CountError = Literal["fixed", "informative", "vague"]
+
+_YEARLY_PRECISION = 8  # Roughly what a count says about that year's log immigrants.
 
 
 def build_capture_model(
@@ -32,26 +35,26 @@ def build_capture_model(
 ) -> pm.Model:
     """Vital rates from capture histories. With `hyperparameters`, "gp" is the cheap GP."""
     _check_rate_prior(rates, hyperparameters)
-    steps = histories.years[:-1]
+    circuit, steps = Circuit(tagged_female_model(), histories), histories.years[:-1]
     coords: dict[str, Any] = {"rate": VITAL_RATES, "step": steps, "kind": DETECTION_RATES}
     coords |= {"year": histories.years[1:], "group": histories.groups}
     with pm.Model(coords=coords, check_bounds=False) as model:
         if rates == "fixed":
             logits = vital_rates.fixed_effects()
         elif rates == "re":
-            logits = vital_rates.random_effects(priors)
+            logits = vital_rates.random_effects(yearly_evidence(circuit), priors)
         elif hyperparameters is None:
-            logits = vital_rates.full_gp(len(steps), priors)
+            logits = vital_rates.full_gp(yearly_evidence(circuit), priors)
         else:
             fixed = hyperparameters.loc[list(VITAL_RATES)]
-            logits = vital_rates.cheap_gp(len(steps), fixed, priors)
-        vital = pm.Deterministic("vital", pm.math.sigmoid(logits), dims=("rate", "step"))
+            logits = vital_rates.cheap_gp(yearly_evidence(circuit), fixed, priors)
+        vital = pm.Deterministic("vital", _probability(logits), dims=("rate", "step"))
         detection = pm.Uniform("detection", 0, 1, dims=("kind", "year"))
         tau = pm.Uniform("tau", 0, 1, dims="group")
 
         named = {name: vital[i] for i, name in enumerate(VITAL_RATES)}
         named |= {name: detection[i] for i, name in enumerate(DETECTION_RATES)}
-        Circuit(tagged_female_model(), histories).observe("histories", named | {"tau": tau})
+        circuit.observe("histories", named | {"tau": tau})
     return model
 
 
@@ -91,7 +94,7 @@ def build_two_step_ipm(
     coords = {"rate": VITAL_RATES, "step": counts.index[:-1]}
     with pm.Model(coords=coords, check_bounds=False) as model:
         logits = vital_rates.logit_multinormal(np.log(draws / (1 - draws)))
-        vital = pm.Deterministic("vital", pm.math.sigmoid(logits), dims=("rate", "step"))
+        vital = pm.Deterministic("vital", _probability(logits), dims=("rate", "step"))
         _add_population(vital, counts, immigration, count_error, priors)
     return model
 
@@ -104,26 +107,30 @@ def _add_population(
     priors: PopulationPriors,
 ) -> None:
     pm.modelcontext(None).add_coords({"count_year": counts.index, "count_step": counts.index[:-1]})
-    means = pm.Data("initial_means", initial_stage_means(counts.iloc[0], priors))
-    initial = means * _positive_normal("initial_share", 1, priors.initial_cv, len(STAGES) - 1)
-    pm.Deterministic("initial", initial)
     weaning = pm.Beta("sW", *priors.weaning, dims="count_step")
     immigrants = pm.Deterministic(
         "In", _immigrants(len(counts), immigration, priors), dims="count_year"
     )
     shocks = pm.Normal("shock", shape=(len(counts) - 1, len(FLOWS)))
 
-    count_sd: Any = priors.count_sd
     if count_error == "informative":
         count_sd = _positive_normal("sigma_c", priors.count_sd, priors.informative_sd, ())
     elif count_error == "vague":
         count_sd = pm.HalfNormal("sigma_c", priors.vague_sd)
-    seen = (
-        pm.Data("count", counts.fillna(0).to_numpy()),
-        pm.Data("surveyed", counts.notna().to_numpy(float)),
+    else:
+        count_sd = pm.Data("count_sd", float(priors.count_sd))
+    seen = pm.Data("count", counts.fillna(0).to_numpy())
+
+    # The first year's stages. The first count all but fixes the breeders, so they are guided.
+    means = pm.Data("initial_means", initial_stage_means(counts.iloc[0], priors))
+    shares = _positive_normal("initial_share", 1, priors.initial_cv, 5)
+    guess, precision = (seen[:1] - immigrants[:1]) / means[4], (means[4] / count_sd) ** 2
+    breeding = abs(guided_normal("breeder_z", 1, priors.initial_cv, guess, precision, shape=1))
+    initial = pm.Deterministic(
+        "initial", means * pm.math.concatenate([shares[:4], breeding, shares[4:]])
     )
     pm.Potential(
-        "counts", count_likelihood(*seen, vital, weaning, initial, immigrants, shocks, count_sd)
+        "counts", count_likelihood(seen, vital, weaning, initial, immigrants, shocks, count_sd)
     )
 
 
@@ -131,15 +138,22 @@ def _immigrants(years: int, immigration: Immigration, priors: PopulationPriors) 
     centre = np.log(priors.immigrants)
     if immigration == "re":  # Poisson around a lognormal mean.
         sd = pm.HalfNormal("immigration_sd", priors.random_spread_sd)
-        deviations = sd * pm.Normal("immigration_z", shape=years)
-        expected = pm.math.exp(scatter("immigration", centre, priors.random_level_sd, deviations))
+        deviations = guided_normal("immigration_z", 0, sd, 0, _YEARLY_PRECISION, shape=years)
+        expected = pm.math.exp(
+            with_level("immigration", centre, priors.random_level_sd, deviations)
+        )
         return matched_lognormal(expected, expected, pm.Normal("arrival_z", shape=years))
     waves = Waves(years, priors.length, priors.length_log_sd)
     height = pm.HalfNormal("immigration_height", priors.height_sd, initval=0.3)
     length = pm.LogNormal("immigration_length", np.log(priors.length), priors.length_log_sd)
     normals = pm.Normal("immigration_z", shape=len(waves.frequency))
     curve = waves.curve(height, length, normals)
-    return pm.math.exp(scatter("immigration", centre, priors.smooth_level_sd, curve))
+    return pm.math.exp(with_level("immigration", centre, priors.smooth_level_sd, curve))
+
+
+def _probability(logits: Any) -> Any:
+    """Never exactly 0 or 1, which a GP's long tails reach in years that have no data."""
+    return 1e-9 + (1 - 2e-9) * pm.math.sigmoid(logits)
 
 
 def _positive_normal(name: str, mean: float, sd: float, shape: Any) -> Any:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from support.models.ipm.life_cycle import VITAL_RATES
 from support.models.ipm.priors import PopulationPriors
 
-__all__ = ["initial_stage_means", "projection_matrix"]
+__all__ = ["STAGES", "initial_stage_means", "project", "projection_matrix"]
 
 STAGES = ("Pb1", "Pb2", "Pb3", "Pb4", "Br", "Nb", "In")
 RATES = (*VITAL_RATES, "sW")

@@ -10,7 +10,7 @@ from support.errors import InputError
 from support.models.ipm.life_cycle import BREEDER_EVENTS, EVENTS, tagged_female_model
 from support.models.ipm.population import FLOWS, RATES, STAGES, breeders, project
 from support.models.ipm.priors import PopulationPriors
-from support.models.multievent import Histories, count_events, expected_events, simulate
+from support.models.multievent import Histories, count_events, expected_events, simulate_events
 from support.sampling import SEED, Fit
 
 __all__ = ["replicate_counts", "replicate_detections"]
@@ -41,7 +41,7 @@ def replicate_detections(
     for i in np.linspace(0, posterior.sizes["sample"] - 1, draws).astype(int):
         rates = {name: posterior[name].values[i] for name in model.rates}
         expected.append(expected_events(model, histories, rates))
-        replicated.append(count_events(model, simulate(model, histories, rates, rng)))
+        replicated.append(simulate_events(model, histories, rates, rng))
     tables = [
         count_events(model, histories),
         *(xr.concat(t, "sample") for t in (expected, replicated)),

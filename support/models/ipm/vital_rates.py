@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-from scipy.linalg import block_diag
 
+from support.models.ipm.centring import guided_normal, with_level
+from support.models.ipm.evidence import Evidence
 from support.models.ipm.gaussian_process import Waves, eigenbasis, kernel
 from support.models.ipm.priors import VitalRatePriors
 
@@ -22,46 +23,46 @@ def fixed_effects() -> Any:
     return pm.Logistic("logit", 0, 1, dims=DIMS)
 
 
-def random_effects(priors: VitalRatePriors) -> Any:
+def random_effects(evidence: Evidence, priors: VitalRatePriors) -> Any:
     """Years scatter independently around each rate's mean."""
+    mean = pm.Normal("rate_mean", 0, priors.mean_sd, dims="rate")
     sd = pm.Exponential("rate_sd", priors.sd_rate, dims="rate")
-    return scatter("rate", 0, priors.mean_sd, sd[:, None] * pm.Normal("rate_z", dims=DIMS), "rate")
+    return around(mean[:, None], sd[:, None], evidence)
 
 
-def scatter(name: str, centre: float, sd: float, deviations: Any, dims: str | None = None) -> Any:
-    """`{name}_mean` ~ Normal(centre, sd), plus deviations whose last axis is time.
-
-    NUTS samples the average of the result, which the data pin down, rather than the mean, which
-    trades off against the deviations. The prior is unchanged.
-    """
-    steps = deviations.shape[-1]
-    drift = deviations @ pm.math.ones(steps) / steps
-    average = pm.Normal(f"{name}_average", centre + drift, sd, dims=dims)
-    return pm.Deterministic(f"{name}_mean", average - drift, dims=dims)[..., None] + deviations
-
-
-def full_gp(steps: int, priors: VitalRatePriors) -> Any:
+def full_gp(evidence: Evidence, priors: VitalRatePriors) -> Any:
     """Years scatter around a smooth curve, by an amount that changes smoothly too."""
-    curves = []
+    curves, (rates, steps) = [], evidence.estimate.shape
     for name, median in zip(PROCESSES, (priors.mean_length, priors.spread_length), strict=True):
         waves = Waves(steps, median, priors.length_log_sd)
         height = pm.HalfNormal(f"{name}_height", priors.height_sd, dims="rate")
         length = pm.LogNormal(f"{name}_length", np.log(median), priors.length_log_sd, dims="rate")
-        normals = pm.Normal(f"{name}_z", shape=(height.shape[0], len(waves.frequency)))
-        level = priors.constant**0.5 * pm.Normal(f"{name}_level_z", dims="rate")
-        curves.append(level[:, None] + waves.curve(height[:, None], length[:, None], normals))
-    return curves[0] + pm.math.exp(curves[1]) * pm.Normal("rate_z", dims=DIMS)
+        normals = pm.Normal(f"{name}_z", shape=(rates, len(waves.frequency)))
+        curves.append(waves.curve(height[:, None], length[:, None], normals))
+    mean = with_level("mean", 0, priors.constant**0.5, curves[0], "rate")
+    log_sd = pm.Normal("spread_level", 0, priors.constant**0.5, dims="rate")[:, None] + curves[1]
+    return around(mean, pm.math.exp(log_sd), evidence)
 
 
-def cheap_gp(steps: int, hyperparameters: pd.DataFrame, priors: VitalRatePriors) -> Any:
+def cheap_gp(evidence: Evidence, hyperparameters: pd.DataFrame, priors: VitalRatePriors) -> Any:
     """The same with fixed heights and length-scales, so each curve has a short, fixed basis."""
-    curves = []
+    curves, (rates, steps) = [], evidence.estimate.shape
     for name in PROCESSES:
         shapes = hyperparameters[[f"{name}_height", f"{name}_length"]].to_numpy()
-        basis = block_diag(*(eigenbasis(kernel(steps, *row) + priors.constant) for row in shapes))
-        normals = pm.Normal(f"{name}_z", shape=basis.shape[1])
-        curves.append((pm.Data(f"{name}_basis", basis) @ normals).reshape((len(shapes), steps)))
-    return curves[0] + pm.math.exp(curves[1]) * pm.Normal("rate_z", dims=DIMS)
+        basis = eigenbasis(np.stack([kernel(steps, *row) + priors.constant for row in shapes]))
+        if name == "mean":  # Turn the basis so that the data, too, leave its weights independent.
+            weights = evidence.precision / (1 + 0.1**2 * evidence.precision)
+            basis = basis @ np.linalg.eigh(basis.mT @ (weights[..., None] * basis))[1]
+        normals = pm.Normal(f"{name}_z", shape=(rates, basis.shape[-1]))
+        curves.append((pm.Data(f"{name}_basis", basis.round(9)) * normals[:, None]).sum(axis=-1))
+    return around(curves[0], pm.math.exp(curves[1]), evidence)
+
+
+def around(mean: Any, sd: Any, evidence: Evidence) -> Any:
+    """Each year's logit ~ Normal(mean, sd). The evidence only helps the sampler."""
+    guess = pm.Data("rate_guess", evidence.estimate)
+    precision = pm.Data("rate_precision", evidence.precision)
+    return guided_normal("rate_z", mean, sd, guess, precision, dims=DIMS)
 
 
 def logit_multinormal(logits: np.ndarray) -> Any:

@@ -38,9 +38,7 @@ def early(twin):
 
 @pytest.fixture(scope="module")
 def joint(early):
-    # Twelve years say little about how much nb varies, so its prior must say more than the paper's.
-    priors = ipm.VitalRatePriors(sd_rate=5)
-    return ipm.fit_ipm(*early, rate_priors=priors, profile="quick", effort=2, target_accept=0.97)
+    return ipm.fit_ipm(*early, profile="quick", effort=2)
 
 
 def prior_draws(model, name, draws=4000):
@@ -76,9 +74,18 @@ def test_replicates_centre_on_their_expectations_and_pass_the_check(early, joint
         assert 0.02 < freeman_tukey_check(*tables).p_value() < 0.98, name
 
 
-def test_recentring_leaves_the_random_effects_prior_alone(early):
-    model = ipm.build_capture_model(early[0], "re")
-    assert stats.kstest(prior_draws(model, "rate_mean", 500).ravel() / 1.25, "norm").pvalue > 0.01
+def test_guiding_leaves_the_priors_alone(early):
+    model = ipm.build_ipm(ipm.build_capture_model(early[0], "re"), early[1])
+    names = "vital", "rate_mean", "rate_sd", "immigration_mean", "initial"
+    vital, mean, sd, immigration, initial = pm.draw(
+        [model[name] for name in names], 500, random_seed=0, mode="FAST_COMPILE"
+    )
+    for standardised in (
+        (special.logit(vital) - mean[..., None]) / sd[..., None],
+        (immigration - np.log(50)) / 0.3,
+        (initial / ipm.initial_stage_means(early[1].iloc[0]) - 1)[:, 4] * 3.09,
+    ):
+        assert stats.kstest(standardised.ravel(), "norm").pvalue > 0.01
 
 
 def test_the_cheap_gp_has_its_kernel(early):

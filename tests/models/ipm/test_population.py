@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 from support.models.ipm import growth_rate, initial_stage_means, projection_matrix
 from support.models.ipm.gaussian_process import Waves, eigenbasis, kernel
 from support.models.ipm.likelihood import _counts
 from support.models.ipm.population import RATES, breeders, matched_lognormal, project
+from support.models.ipm.steering import STEERED, steered_sizes
 
 
 def test_initial_means_equal_the_authors():
@@ -40,30 +41,56 @@ def test_the_lognormal_has_the_binomials_moments():
     assert (weights @ values, weights @ (values - mean) ** 2) == pytest.approx((mean, variance))
 
 
+def plain_shocks(rates, sizes, shocks):
+    """Solve for the ordinary shocks under which `project` gives the same sizes."""
+    shocks = shocks.copy()
+    for t in range(len(shocks)):
+
+        def miss(shock, t=t):
+            shocks[t, STEERED] = shock
+            return breeders(project(rates, sizes[0, :-1], sizes[:, -1], shocks) - sizes)[t + 1]
+
+        miss(optimize.brentq(miss, -60, 60, xtol=1e-14))
+    np.testing.assert_allclose(project(rates, sizes[0, :-1], sizes[:, -1], shocks), sizes)
+    return shocks
+
+
 @pytest.mark.parametrize("seed", range(5))
-def test_the_compiled_loop_equals_the_plain_one_and_its_differences(seed):
+def test_the_compiled_loop_is_the_plain_model_after_a_change_of_variables(seed):
     rng, steps = np.random.default_rng(seed), 6
-    counts, surveyed = rng.uniform(50, 150, steps + 1), rng.random(steps + 1) < 0.8
+    counts = rng.uniform(120, 180, steps + 1) * (rng.random(steps + 1) < 0.8)
     inputs = [
-        rng.uniform(0.2, 0.95, (7, steps)),
+        rng.uniform(0.5, 0.95, (7, steps)),
         rng.uniform(0.9, 1, steps),
         rng.uniform(10, 100, 6),
         rng.uniform(5, 50, steps + 1),
         rng.normal(size=(steps, 13)),
         np.array(12.0),
     ]
+    vital, weaning, initial, immigrants, normals, sd = inputs
+    rates = dict(zip(RATES, [*vital, weaning], strict=True))
 
-    def plain(vital, weaning, initial, immigrants, shocks, sd):
-        sizes = project(
-            dict(zip(RATES, [*vital, weaning], strict=True)), initial, immigrants, shocks
-        )
-        return stats.norm.logpdf(counts, breeders(sizes), sd)[surveyed].sum()
+    def sizes(normals):
+        return steered_sizes(counts, sd, rates, initial, immigrants, normals)
 
-    value, *gradients = _counts(counts, surveyed, *inputs)
-    assert value == pytest.approx(plain(*inputs), abs=1e-9)
+    shocks, slopes = plain_shocks(rates, sizes(normals), normals), []
+    for t in range(steps):  # No shock depends on a later one, so the Jacobian is triangular.
+        nudged = normals.copy()
+        nudged[t, STEERED] += 1e-6
+        slopes.append((plain_shocks(rates, sizes(nudged), nudged) - shocks)[t, STEERED] / 1e-6)
+    expected = (
+        stats.norm.logpdf(counts, breeders(sizes(normals)), sd)[counts > 0].sum()
+        + (stats.norm.logpdf(shocks) - stats.norm.logpdf(normals)).sum()
+        + np.log(slopes).sum()
+    )
+
+    value, *gradients = _counts(counts, *inputs)
+    assert value == pytest.approx(expected, abs=1e-6)
     for i, gradient in enumerate(gradients):
         step = 1e-6 * rng.normal(size=inputs[i].shape)
-        up, down = (plain(*inputs[:i], inputs[i] + h, *inputs[i + 1 :]) for h in (step, -step))
+        up, down = (
+            _counts(counts, *inputs[:i], inputs[i] + h, *inputs[i + 1 :])[0] for h in (step, -step)
+        )
         assert (gradient * step).sum() == pytest.approx((up - down) / 2, rel=1e-4)
 
 

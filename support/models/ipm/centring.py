@@ -1,0 +1,29 @@
+"""Two ways to write a normal prior so that NUTS finds it easy. Neither changes the prior."""
+
+from typing import Any
+
+import pymc as pm
+
+__all__: list[str] = []
+
+
+def guided_normal(name: str, mean: Any, sd: Any, guess: Any, precision: Any, **shape: Any) -> Any:
+    """Normal(mean, sd), for a quantity that the data will put near `guess` with that `precision`.
+
+    Where `sd` is small beside the guess's error, this is the usual non-centred form. Where it is
+    large, the sampled variable `name` measures the quantity from the guess. So there is no funnel.
+    """
+    stretch = pm.math.sqrt(1 + sd**2 * precision)
+    pull = sd * precision * (guess - mean) / stretch
+    return mean + sd * (pm.Normal(name, -pull, stretch, **shape) + pull) / stretch
+
+
+def with_level(name: str, centre: float, sd: float, curve: Any, dims: str | None = None) -> Any:
+    """`{name}_mean` ~ Normal(centre, sd), plus a curve whose last axis is time.
+
+    NUTS samples the average of the result, which the data pin down, rather than the mean, which
+    trades off against the curve.
+    """
+    drift = curve.mean(axis=-1)
+    average = pm.Normal(f"{name}_average", centre + drift, sd, dims=dims)
+    return pm.Deterministic(f"{name}_mean", average - drift, dims=dims)[..., None] + curve
