@@ -8,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from support import cli
+from support.cases import seals
 from support.checks import Gate
 from support.data import SOURCES
 from support.sampling import Profile, load_fit
@@ -47,6 +48,18 @@ def test_fit_writes_its_four_files(need_real, tmp_path):
     again = popdyn("fit", "state-space", "--out", out, "--seed", 2)
     assert (again.returncode, "--force" in again.stderr) == (2, True)
     assert (out / "posterior.nc").read_bytes() == before
+
+
+def test_fit_ipm_writes_the_authors_contributions(need_real, tmp_path):
+    need_real(*seals.FILES)
+    arguments = ["fit", "ipm", "--rates", "re", "--profile", "quick", "--out", str(tmp_path)]
+    assert CliRunner().invoke(cli.popdyn, arguments).exit_code == 0
+    assert (tmp_path / "tltre.csv").read_text().startswith("parameter,q5,q50,q95\n")
+    ours = pd.read_csv(tmp_path / "tltre.csv", index_col="parameter")["q50"]
+    theirs = seals.published_contributions().loc["re", "re"]["q50"]
+    assert ours.to_dict() == pytest.approx(theirs.to_dict(), abs=0.08e-3)
+    assert "sB[1992]" in (tmp_path / "summary.csv").read_text()
+    assert "Passed the convergence gate" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_failed_gate_exits_3_and_still_writes(need_real, tmp_path, monkeypatch):

@@ -1,7 +1,7 @@
 """The book's plotnine theme, and the figures and displays that more than one page uses."""
 
-from support.plots.diagnostics import plot_predictive_check, plot_traces
-from support.plots.series import bands, plot_bands, survey_points
+from support.plots.diagnostics import plot_predictive_check, plot_prior_posterior, plot_traces
+from support.plots.series import bands, interval, plot_bands, plot_intervals, survey_points
 from support.plots.source import show_source
 from support.plots.theme import BLUE, GREY, ORANGE, PALETTE, use_book_style
 
@@ -11,8 +11,11 @@ __all__ = [
     "ORANGE",
     "PALETTE",
     "bands",
+    "interval",
     "plot_bands",
+    "plot_intervals",
     "plot_predictive_check",
+    "plot_prior_posterior",
     "plot_traces",
     "show_source",
     "survey_points",

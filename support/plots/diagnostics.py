@@ -1,20 +1,21 @@
 """Figures for judging the sampler and the fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 import plotnine as p9
 import xarray as xr
+from numpy.typing import ArrayLike
 from plotnine.composition import Compose
 
 from support.checks import PredictiveCheck
 from support.checks.convergence import scalars
 from support.errors import InputError
-from support.plots.theme import BLUE, PALETTE
+from support.plots.theme import BLUE, GREY, PALETTE
 
-__all__ = ["plot_predictive_check", "plot_traces"]
+__all__ = ["plot_predictive_check", "plot_prior_posterior", "plot_traces"]
 
 
 def plot_traces(posterior: xr.Dataset, names: Sequence[str]) -> Compose:
@@ -46,6 +47,33 @@ def plot_traces(posterior: xr.Dataset, names: Sequence[str]) -> Compose:
     left = panels(paths, "free_y") + p9.geom_line(size=0.15, alpha=0.7)
     right = panels(histograms, "free") + p9.geom_line()
     return (left + p9.labs(x="Draw", y="Value")) | (right + p9.labs(x="Value", y="Density"))
+
+
+def plot_prior_posterior(
+    prior: Mapping[str, ArrayLike], posterior: Mapping[str, ArrayLike], columns: int = 3
+) -> p9.ggplot:
+    """Histograms of both, in a panel for each name in `prior`. A far wider prior is cut off."""
+    tables = []
+    for name in prior:
+        before, after = (np.asarray(draws[name]).ravel() for draws in (prior, posterior))
+        low, high = np.quantile(after, [0.001, 0.999])
+        ends = np.quantile(before, [0.001, 0.999]).clip(2 * low - high, 2 * high - low)
+        edges = np.linspace(min(low, ends[0]), max(high, ends[1]), 51)
+        for kind, values in ("Prior", before), ("Posterior", after):
+            height = np.histogram(values, edges)[0] / (len(values) * (edges[1] - edges[0]))
+            bars = {"left": edges[:-1], "right": edges[1:], "height": height}
+            tables.append(pd.DataFrame(bars | {"kind": kind, "name": name}))
+    order = {"name": list(prior), "kind": ["Prior", "Posterior"]}
+    table = pd.concat(tables).astype({k: pd.CategoricalDtype(v) for k, v in order.items()})
+    rows = -(-len(prior) // columns)
+    return (
+        p9.ggplot(table, p9.aes(xmin="left", xmax="right", ymin=0, ymax="height", fill="kind"))
+        + p9.geom_rect(alpha=0.55)
+        + p9.facet_wrap("name", ncol=columns, scales="free")
+        + p9.scale_fill_manual([GREY, BLUE])
+        + p9.labs(x="Value", y="Density", fill="")
+        + p9.theme(figure_size=(7.5, 1.1 + 1.7 * rows), axis_text_y=p9.element_blank())
+    )
 
 
 def plot_predictive_check(check: PredictiveCheck, points: int = 1500) -> p9.ggplot:

@@ -2,34 +2,59 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotnine as p9
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from support.plots.theme import BLUE
 
-__all__ = ["bands", "plot_bands", "survey_points"]
+__all__ = ["bands", "interval", "plot_bands", "plot_intervals", "survey_points"]
 
 
-def bands(draws: xr.DataArray) -> pd.DataFrame:
-    """The `median`, the 50% interval (`q25`, `q75`) and the 95% one (`lower`, `upper`).
+def bands(draws: xr.DataArray, level: float = 0.95) -> pd.DataFrame:
+    """The `median`, the 50% interval (`q25`, `q75`) and a wider one (`lower`, `upper`).
 
     The table has a column for each dimension other than `sample`, `chain` and `draw`.
     """
-    levels = {"lower": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 0.975}
+    tail = (1 - level) / 2
+    levels = {"lower": tail, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 1 - tail}
     over = [dim for dim in ("sample", "chain", "draw") if dim in draws.dims]
     quantiles = draws.quantile(list(levels.values()), over).assign_coords(quantile=list(levels))
     return quantiles.to_dataset("quantile").to_dataframe().reset_index()
 
 
-def plot_bands(draws: xr.DataArray, x: str = "year") -> p9.ggplot:
-    """A median line inside 50% and 95% ribbons. Facet it by any further dimension."""
+def plot_bands(draws: xr.DataArray, x: str = "year", level: float = 0.95) -> p9.ggplot:
+    """A median line inside 50% and `level` ribbons. Facets follow the order of the coordinates."""
+    table = bands(draws, level)
+    for dim in set(map(str, draws.dims)) & set(table.select_dtypes(exclude="number")):
+        table[dim] = pd.Categorical(table[dim], draws[dim].values)
     return (
-        p9.ggplot(bands(draws), p9.aes(x))
+        p9.ggplot(table, p9.aes(x))
         + p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper"), fill=BLUE, alpha=0.15)
         + p9.geom_ribbon(p9.aes(ymin="q25", ymax="q75"), fill=BLUE, alpha=0.25)
         + p9.geom_line(p9.aes(y="median"), color=BLUE, size=0.9)
     )
+
+
+def plot_intervals(draws: xr.DataArray, y: str, level: float = 0.95) -> p9.ggplot:
+    """A median with 50% and `level` intervals for each label of the dimension `y`, top down."""
+    table = bands(draws, level)
+    table[y] = pd.Categorical(table[y], draws[y].values[::-1])
+    return (
+        p9.ggplot(table, p9.aes("median", y, yend=y))
+        + p9.geom_segment(p9.aes(x="lower", xend="upper"), color=BLUE, size=0.6)
+        + p9.geom_segment(p9.aes(x="q25", xend="q75"), color=BLUE, size=1.8)
+        + p9.geom_point(color=BLUE, fill="white", size=2.5)
+        + p9.labs(y="")
+    )
+
+
+def interval(draws: ArrayLike, form: str = ".2f", level: float = 0.95) -> str:
+    """A median and its interval as text, such as "0.78 (0.71 to 0.84)"."""
+    low, middle, high = np.quantile(np.asarray(draws), [(1 - level) / 2, 0.5, (1 + level) / 2])
+    return f"{middle:z{form}} ({low:z{form}} to {high:z{form}})"
 
 
 def survey_points(table: pd.DataFrame) -> list[Any]:

@@ -23,6 +23,7 @@ Its numbers and figures come from a simulated twin of the real data, made with k
 values. They say nothing about the real population, and the passages that interpret the real
 results are left out. To get those, run `popdyn data --fetch` on a network and build again.
 ```"""
+_SPARED = '{eval}`sum(__import__("support.sampling").sampling.sampler.SPARED_SECONDS.values())`'
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,18 @@ def make_page(
     wanted = {"profile": run.profile, "data": run.data, **run.overrides}
     parameters = {name: value for name, value in wanted.items() if name in defaults}
     notebook = chapter.notebook()
-    notebook.cells = prose.add_value_cells(_cells_for(notebook, run.data))
+    cells = _cells_for(notebook, run.data)
+    timed = prose.RUN_TIME in chapter.text
+    notebook.cells = prose.add_value_cells([*cells, *[v4.new_markdown_cell(_SPARED)] * timed])
 
     started = time.perf_counter()
     notebook = execute(chapter, notebook, parameters, kernels, on_progress)
     seconds = time.perf_counter() - started
 
     warnings = remove_stderr(notebook.cells)
+    if timed:  # A first-time reader must also wait for the fits that came from the cache here.
+        seconds += float(prose.fill_in_values(notebook.cells[-2:], "")[0].source)
+        del notebook.cells[-2:]
     duration = f"{seconds:.0f} seconds" if seconds < 100 else f"{seconds / 60:.0f} minutes"
     cells = prose.fill_in_values(notebook.cells, f"{duration} with the {run.profile} profile")
     # On real data and defaults, papermill's cell adds nothing, and would stop a reader's own

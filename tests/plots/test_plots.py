@@ -21,3 +21,19 @@ def test_the_source_shown_is_the_source_that_runs():
     namespace = {"np": np, "xr": xr, "pd": __import__("pandas")}
     exec(plots.show_source(plots.bands).data.strip("`").removeprefix("python"), namespace)
     assert namespace["bands"].__code__.co_code == plots.bands.__code__.co_code
+
+
+def test_intervals_are_the_quantiles_in_the_order_of_their_labels():
+    draws = xr.DataArray(np.arange(101) + [[0], [100]], {"kind": ["z", "a"]}, ("kind", "sample"))
+    assert plots.interval(draws[0], ".0f", 0.9) == "50 (5 to 95)"
+    table = plots.plot_intervals(draws, "kind", 0.9).data
+    assert table[["lower", "upper"]].round(6).values.tolist() == [[5, 95], [105, 195]]
+    assert list(table["kind"].cat.categories) == ["a", "z"]  # The first is drawn at the top.
+
+
+def test_a_prior_and_its_posterior_are_densities():
+    rng = np.random.default_rng(0)
+    prior, posterior = {"x": rng.normal(0, 2, 9999)}, {"x": rng.normal(1, 1, 9999)}
+    bars = plots.plot_prior_posterior(prior, posterior).data
+    areas = (bars["height"] * (bars["right"] - bars["left"])).groupby(bars["kind"]).sum()
+    np.testing.assert_allclose(areas, 1, atol=0.01)

@@ -1,5 +1,6 @@
 import copy
 import json
+import re
 
 import pytest
 from hypothesis import given
@@ -26,6 +27,13 @@ def test_a_page_has_its_values_and_no_trace_of_the_machine(book):
     assert [cell.source for cell in page.cells[4:]] == ["A real finding."]
     assert "papermill" not in json.dumps(page)
     assert "careful" in page.metadata.popdyn.warnings[0]
+
+
+def test_the_run_time_counts_what_the_cache_spared(book):
+    code = "from support.sampling import sampler; sampler.SPARED_SECONDS['a fit'] = 36_000"
+    path = book.write("one", code=code)
+    path.write_text(path.read_text() + "\n+++\n\nIt took {run-time}.\n")
+    assert re.fullmatch(r"It took 60\d minutes with the full profile.", run(path).cells[-1].source)
 
 
 def test_each_kind_of_staleness_is_noticed(book):

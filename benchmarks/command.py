@@ -1,0 +1,33 @@
+"""Run `popdyn fit` in a process of its own, and measure it."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+
+def time_fit(scratch: Path, *arguments: str) -> dict[str, float]:
+    """Seconds in all, compiling and sampling, and peak gigabytes. A failed gate is an error.
+
+    PyTensor's and numba's caches go in `scratch`, so an empty one makes the run cold.
+    """
+    environment = os.environ | {
+        "PYTENSOR_FLAGS": f"base_compiledir={scratch / 'pytensor'}",
+        "NUMBA_CACHE_DIR": str(scratch / "numba"),
+    }
+    popdyn = Path(sys.executable).with_name("popdyn")
+    command = [str(popdyn), "fit", *arguments, "--out", str(scratch), "--no-report", "--force"]
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        peak = max(peak, process.memory_info().rss)
+        time.sleep(0.05)
+    total = time.perf_counter() - started
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    parts = json.loads((scratch / "run.json").read_text())["seconds"]
+    return {"total": round(total, 1), **parts, "GB": round(peak / 1e9, 2)}
