@@ -3,3 +3,6 @@ root: book/notebooks/welcome
 chapters:
   - file: book/notebooks/primer
   - file: book/notebooks/wildebeest
+  - file: book/notebooks/seals-rates
+  - file: book/notebooks/seals-ipm
+  - file: book/notebooks/seals-drivers

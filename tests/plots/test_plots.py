@@ -24,7 +24,9 @@ def test_the_source_shown_is_the_source_that_runs():
 
 
 def test_intervals_are_the_quantiles_in_the_order_of_their_labels():
-    draws = xr.DataArray(np.arange(101) + [[0], [100]], {"kind": ["z", "a"]}, ("kind", "sample"))
+    draws = xr.DataArray(
+        np.add.outer([0, 100], range(101)), {"kind": ["z", "a"]}, ("kind", "sample")
+    )
     assert plots.interval(draws[0], ".0f", 0.9) == "50 (5 to 95)"
     table = plots.plot_intervals(draws, "kind", 0.9).data
     assert table[["lower", "upper"]].round(6).values.tolist() == [[5, 95], [105, 195]]
