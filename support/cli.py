@@ -142,6 +142,44 @@ def ipm(rates: str, immigration: str, **options: Any) -> None:
     _run_fit("ipm", {"rates": rates, "immigration": immigration}, **options)
 
 
+@fit.command()
+@_fit_options
+@click.option(
+    "--overdispersed",
+    type=click.Choice(["none", "auxiliary", "both"]),
+    default="none",
+    show_default=True,
+    help="Which counts are negative binomial: the elk's, or the packs' too.",
+)
+def groups(overdispersed: str, **options: Any) -> None:
+    """The wolf and elk model of McGrane-Corrigan et al."""
+    _run_fit("groups", {"overdispersed": overdispersed}, **options)
+
+
+@popdyn.command()
+@click.argument("name")
+@click.option("--out", type=Path, required=True, metavar="DIR", help="Folder for results.")
+@click.option(
+    "--replicates", type=click.IntRange(1), help="For each setting. Default: the study's."
+)
+@click.option("--setting", "settings", multiple=True, help="Run only this setting. Repeatable.")
+@click.option("--scheduler", metavar="ADDRESS", help="Join this Dask scheduler.")
+@click.option("--workers", type=click.IntRange(1), help="Local processes. Default: one a core.")
+@click.option("--seed", type=click.IntRange(0, 2**64 - 1), default=1, show_default=True)
+def study(name: str, out: Path, **options: Any) -> None:
+    """Run the simulation study NAME, or resume it."""
+    from support.studies import get_study, run_study
+
+    console = _console()
+    results = run_study(get_study(name), out, console=console, **options)
+    console.print(results.tally().to_string())
+    for row in results.replicates.query("status == 'failed'").head(5).itertuples():
+        console.print(f"{row.setting}, replicate {row.replicate}: {row.message}", style="red")
+    console.print(f"The results are in {out}")
+    if (results.replicates["status"] == "failed").any():
+        sys.exit(EXIT_FAILED)
+
+
 def _run_fit(model: str, choices: dict[str, str], **options: Any) -> None:
     from support.publishing.fits import run_fit
 

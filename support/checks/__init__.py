@@ -5,6 +5,7 @@ from support.checks.convergence import Gate, Verdict, summarise
 from support.checks.overlap import prior_posterior_overlap
 from support.checks.predictive import (
     PredictiveCheck,
+    Replicates,
     bayesian_p_value,
     freeman_tukey,
     freeman_tukey_check,
@@ -15,6 +16,7 @@ __all__ = [
     "TLTRE",
     "Gate",
     "PredictiveCheck",
+    "Replicates",
     "Verdict",
     "bayesian_p_value",
     "freeman_tukey",

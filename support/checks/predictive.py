@@ -1,16 +1,31 @@
 """Posterior predictive checks: the Freeman-Tukey discrepancy and Bayesian p-values."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from support.errors import InputError
 
-__all__ = ["PredictiveCheck", "bayesian_p_value", "freeman_tukey", "freeman_tukey_check"]
+__all__ = [
+    "PredictiveCheck",
+    "Replicates",
+    "bayesian_p_value",
+    "freeman_tukey",
+    "freeman_tukey_check",
+]
 
 Tail = Literal["greater", "less"]
+
+
+class Replicates(NamedTuple):
+    """Labelled counts, in the order that `freeman_tukey_check` takes its arguments."""
+
+    observed: xr.DataArray
+    expected: xr.DataArray
+    replicated: xr.DataArray
 
 
 def freeman_tukey(

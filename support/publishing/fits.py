@@ -30,9 +30,7 @@ def _state_space(say: Callable[[str], None], growth: Any, **options: Any) -> _Ou
     survey = wildebeest.load("real").survey
     say("Compiling and sampling. Compiling is slow only the first time.")
     result = fit_state_space(survey, growth, **options, must_converge=False, cache=False)
-    table = result.summary[~result.summary.index.str.match(r"(N|lambda)\[")]
-    headline = table[["mean", "sd", "q2.5", "q97.5"]].rename_axis(None).round(3).to_string()
-    return _Outcome(result, ["wildebeest.RData"], headline, {})
+    return _Outcome(result, ["wildebeest.RData"], _headline(result, r"(N|lambda)\["), {})
 
 
 def _ipm(say: Callable[[str], None], rates: Any, immigration: Any, **options: Any) -> _Outcome:
@@ -57,7 +55,26 @@ def _ipm(say: Callable[[str], None], rates: Any, immigration: Any, **options: An
     return _Outcome(result, seals.FILES, headline, {"tltre": drivers})
 
 
-_MODELS: dict[str, Callable[..., _Outcome]] = {"state-space": _state_space, "ipm": _ipm}
+def _groups(say: Callable[[str], None], overdispersed: Any, **options: Any) -> _Outcome:
+    from support.cases import wolves
+    from support.models.groups import fit_groups
+
+    counts = wolves.load("real").counts
+    say("Compiling and sampling. Compiling is slow only the first time.")
+    result = fit_groups(counts, overdispersed, **options, must_converge=False, cache=False)
+    return _Outcome(result, wolves.FILES, _headline(result, r"\w+\["), {})
+
+
+def _headline(result: Fit, leave_out: str) -> str:
+    table = result.summary[~result.summary.index.str.match(leave_out)]
+    return str(table[["mean", "sd", "q2.5", "q97.5"]].rename_axis(None).round(3).to_string())
+
+
+_MODELS: dict[str, Callable[..., _Outcome]] = {
+    "state-space": _state_space,
+    "ipm": _ipm,
+    "groups": _groups,
+}
 
 
 def run_fit(

@@ -1,11 +1,10 @@
 """Replicated data and their exact expectations, for posterior predictive checks."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from support.checks import Replicates
 from support.errors import InputError
 from support.models.ipm.life_cycle import BREEDER_EVENTS, EVENTS, tagged_female_model
 from support.models.ipm.population import FLOWS, RATES, STAGES, breeders, project
@@ -14,14 +13,6 @@ from support.models.multievent import Histories, count_events, expected_events, 
 from support.sampling import SEED, Fit
 
 __all__ = ["replicate_counts", "replicate_detections"]
-
-
-class Replicates(NamedTuple):
-    """A yearly series, in the order that `checks.freeman_tukey_check` takes its arguments."""
-
-    observed: xr.DataArray
-    expected: xr.DataArray
-    replicated: xr.DataArray
 
 
 def replicate_detections(
