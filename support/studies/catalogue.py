@@ -1,0 +1,29 @@
+"""The book's own studies, and their committed results."""
+
+import importlib
+from pathlib import Path
+
+from support.errors import InputError
+from support.studies.definition import Study
+from support.studies.results import StudyResults, load_study
+
+__all__ = ["get_study", "load_book_study"]
+
+NAMES = ("wolves",)
+
+
+def get_study(name: str) -> Study:
+    """One of the studies that `popdyn study` runs."""
+    study: Study = importlib.import_module(f"support.studies.{_known(name)}").STUDY
+    return study
+
+
+def load_book_study(name: str) -> StudyResults:
+    """The results that the book's chapters read."""
+    return load_study(Path(__file__).parents[2] / "book" / "studies" / _known(name))
+
+
+def _known(name: str) -> str:
+    if name not in NAMES:
+        raise InputError(f"There is no study {name!r}. Choose from {', '.join(NAMES)}.")
+    return name

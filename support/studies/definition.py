@@ -1,0 +1,93 @@
+"""What a study is, and how one replicate of it is run."""
+
+import time
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from support.checks import Verdict
+from support.errors import InputError
+from support.studies.results import ESTIMATES, QUANTILES, REPLICATES, StudyResults
+
+__all__ = ["Outcome", "Study", "fit_twice", "run_replicate"]
+
+
+class Outcome(NamedTuple):
+    """A replicate's true values, posterior draws by the same names, and the gate's verdict."""
+
+    truth: Mapping[str, float]
+    draws: Mapping[Any, ArrayLike]
+    verdict: Verdict
+    attempts: int = 1
+
+
+@dataclass(frozen=True)
+class Study:
+    """Settings, and a function that simulates and fits one data set for a setting.
+
+    `replicate(setting, rng)` must take all its randomness, the sampler's seed included, from `rng`.
+    Raise `version` when a change would alter its results, so that old and new are never mixed.
+    """
+
+    name: str
+    settings: tuple[str, ...]
+    replicate: Callable[[str, np.random.Generator], Outcome]
+    replicates: int = 100
+    version: int = 1
+
+
+def fit_twice(
+    fit: Callable[..., Any], rng: np.random.Generator, first: Mapping[str, Any], **second: Any
+) -> tuple[Any, int]:
+    """Fit with the `first` options and, if the gate fails, once more with `second` on top of them.
+
+    Both use one seed. Returns the last fit, converged or not, and the number of attempts.
+    """
+    options = {"seed": int(rng.integers(2**63)), "must_converge": False, "cache": False, **first}
+    result = fit(**options)
+    return (result, 1) if result.verdict.passed else (fit(**options | second), 2)
+
+
+def run_replicate(study: Study, setting: str, index: int, seed: int = 1) -> StudyResults:
+    """One replicate, which depends on nothing but these arguments. An error becomes its status."""
+    check_settings(study, [setting])
+    rng = np.random.default_rng([seed, zlib.crc32(setting.encode()), index])
+    started = time.perf_counter()
+    try:
+        truth, draws, verdict, attempts = study.replicate(setting, rng)
+        estimates = []
+        for name, value in truth.items():
+            values = np.asarray(draws[name], dtype=float)
+            numbers = values.mean(), *np.quantile(values, list(QUANTILES.values()))
+            estimates.append([setting, index, name, value, *numbers])
+    except Exception as error:
+        return failed_replicate(setting, index, error)
+    row = [
+        *(setting, index, "converged" if verdict.passed else "unconverged", attempts),
+        *(verdict.max_r_hat, verdict.min_ess, verdict.divergences, " ".join(verdict.problems)),
+        time.perf_counter() - started,
+    ]
+    return StudyResults(
+        pd.DataFrame([row], columns=REPLICATES), pd.DataFrame(estimates, columns=ESTIMATES)
+    )
+
+
+def failed_replicate(setting: str, index: int, error: BaseException) -> StudyResults:
+    """The record of a replicate that gave no estimates."""
+    message = " ".join(f"{type(error).__name__}: {error}".split())[:500]
+    row = {"setting": setting, "replicate": index, "status": "failed", "message": message}
+    return StudyResults(pd.DataFrame([row], columns=REPLICATES), pd.DataFrame(columns=ESTIMATES))
+
+
+def check_settings(study: Study, settings: list[str]) -> None:
+    """Refuse a setting that the study lacks."""
+    if unknown := [name for name in settings if name not in study.settings]:
+        raise InputError(
+            f"The {study.name} study has no setting {unknown[0]!r}. It has "
+            f"{', '.join(study.settings)}."
+        )
