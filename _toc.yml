@@ -6,3 +6,5 @@ chapters:
   - file: book/notebooks/seals-rates
   - file: book/notebooks/seals-ipm
   - file: book/notebooks/seals-drivers
+  - file: book/notebooks/wolves
+  - file: book/notebooks/wolves-study

@@ -1,7 +1,14 @@
 """The book's plotnine theme, and the figures and displays that more than one page uses."""
 
 from support.plots.diagnostics import plot_predictive_check, plot_prior_posterior, plot_traces
-from support.plots.series import bands, interval, plot_bands, plot_intervals, survey_points
+from support.plots.series import (
+    bands,
+    interval,
+    plot_bands,
+    plot_intervals,
+    plot_violins,
+    survey_points,
+)
 from support.plots.source import show_source
 from support.plots.theme import BLUE, GREY, ORANGE, PALETTE, use_book_style
 
@@ -17,6 +24,7 @@ __all__ = [
     "plot_predictive_check",
     "plot_prior_posterior",
     "plot_traces",
+    "plot_violins",
     "show_source",
     "survey_points",
     "use_book_style",

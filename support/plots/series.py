@@ -7,10 +7,11 @@ import pandas as pd
 import plotnine as p9
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d
 
-from support.plots.theme import BLUE
+from support.plots.theme import BLUE, GREY
 
-__all__ = ["bands", "interval", "plot_bands", "plot_intervals", "survey_points"]
+__all__ = ["bands", "interval", "plot_bands", "plot_intervals", "plot_violins", "survey_points"]
 
 
 def bands(draws: xr.DataArray, level: float = 0.95) -> pd.DataFrame:
@@ -27,9 +28,7 @@ def bands(draws: xr.DataArray, level: float = 0.95) -> pd.DataFrame:
 
 def plot_bands(draws: xr.DataArray, x: str = "year", level: float = 0.95) -> p9.ggplot:
     """A median line inside 50% and `level` ribbons. Facets follow the order of the coordinates."""
-    table = bands(draws, level)
-    for dim in set(map(str, draws.dims)) & set(table.select_dtypes(exclude="number")):
-        table[dim] = pd.Categorical(table[dim], draws[dim].values)
+    table = _in_order(bands(draws, level), draws)
     return (
         p9.ggplot(table, p9.aes(x))
         + p9.geom_ribbon(p9.aes(ymin="lower", ymax="upper"), fill=BLUE, alpha=0.15)
@@ -40,8 +39,8 @@ def plot_bands(draws: xr.DataArray, x: str = "year", level: float = 0.95) -> p9.
 
 def plot_intervals(draws: xr.DataArray, y: str, level: float = 0.95) -> p9.ggplot:
     """A median with 50% and `level` intervals for each label of the dimension `y`, top down."""
-    table = bands(draws, level)
-    table[y] = pd.Categorical(table[y], draws[y].values[::-1])
+    table = _in_order(bands(draws, level), draws)
+    table[y] = table[y].cat.reorder_categories(draws[y].values[::-1])
     return (
         p9.ggplot(table, p9.aes("median", y, yend=y))
         + p9.geom_segment(p9.aes(x="lower", xend="upper"), color=BLUE, size=0.6)
@@ -49,6 +48,33 @@ def plot_intervals(draws: xr.DataArray, y: str, level: float = 0.95) -> p9.ggplo
         + p9.geom_point(color=BLUE, fill="white", size=2.5)
         + p9.labs(y="")
     )
+
+
+def plot_violins(draws: xr.DataArray, x: str) -> p9.ggplot:
+    """The central 99% of each distribution and its median, along a dimension of whole numbers."""
+    outlines, others = [], [dim for dim in draws.dims if dim != "sample"]
+    cells = draws.stack(cell=others).transpose("cell", "sample")
+    for number, (labels, values) in enumerate(zip(cells["cell"].values, cells.values, strict=True)):
+        counts, edges = np.histogram(values, 40, np.quantile(values, [0.005, 0.995]).tolist())
+        width, middles = gaussian_filter1d(counts * 1.0, 1.5), (edges[1:] + edges[:-1]) / 2
+        outline = {
+            "half": np.r_[width, -width[::-1]] / width.max(),
+            "y": np.r_[middles, middles[::-1]],
+        }
+        named = dict(zip(others, labels, strict=True)) | {"cell": number, "mid": np.median(values)}
+        outlines.append(pd.DataFrame(outline | named))
+    table = _in_order(pd.concat(outlines), draws)
+    return (
+        p9.ggplot(table)
+        + p9.geom_hline(yintercept=0, color=GREY)
+        + p9.geom_polygon(p9.aes(f"{x} + 0.45 * half", "y", group="cell"), fill=BLUE)
+        + p9.geom_point(p9.aes(x, "mid"), table.drop_duplicates("cell"), color="white", size=0.3)
+    )
+
+
+def _in_order(table: pd.DataFrame, draws: xr.DataArray) -> pd.DataFrame:
+    labelled = set(map(str, draws.dims)) & set(table.select_dtypes(exclude="number"))
+    return table.astype({dim: pd.CategoricalDtype(draws[dim].values) for dim in labelled})
 
 
 def interval(draws: ArrayLike, form: str = ".2f", level: float = 0.95) -> str:
