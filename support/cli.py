@@ -156,6 +156,21 @@ def groups(overdispersed: str, **options: Any) -> None:
     _run_fit("groups", {"overdispersed": overdispersed}, **options)
 
 
+@fit.command()
+@_fit_options
+@click.option(
+    "--field",
+    type=click.Choice(["yearly", "shared", "none"]),
+    default="yearly",
+    show_default=True,
+    help="A new CAR field each year, one for all years, or none.",
+)
+@click.option("--year-effects", is_flag=True, help="Add a random effect for each year.")
+def growth(field: str, year_effects: bool, **options: Any) -> None:
+    """The deer model of Toivonen et al., for Wisconsin's white-tailed deer."""
+    _run_fit("growth", {"field": field, "year_effects": year_effects}, **options)
+
+
 @popdyn.command()
 @click.argument("name")
 @click.option("--out", type=Path, required=True, metavar="DIR", help="Folder for results.")
@@ -180,7 +195,7 @@ def study(name: str, out: Path, **options: Any) -> None:
         sys.exit(EXIT_FAILED)
 
 
-def _run_fit(model: str, choices: dict[str, str], **options: Any) -> None:
+def _run_fit(model: str, choices: dict[str, Any], **options: Any) -> None:
     from support.publishing.fits import run_fit
 
     if not run_fit(model, choices, _console(), **options):

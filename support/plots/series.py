@@ -19,7 +19,7 @@ def bands(draws: xr.DataArray, level: float = 0.95) -> pd.DataFrame:
 
     The table has a column for each dimension other than `sample`, `chain` and `draw`.
     """
-    tail = (1 - level) / 2
+    tail = round((1 - level) / 2, 12)
     levels = {"lower": tail, "q25": 0.25, "median": 0.5, "q75": 0.75, "upper": 1 - tail}
     over = [dim for dim in ("sample", "chain", "draw") if dim in draws.dims]
     quantiles = draws.quantile(list(levels.values()), over).assign_coords(quantile=list(levels))

@@ -65,6 +65,16 @@ def _groups(say: Callable[[str], None], overdispersed: Any, **options: Any) -> _
     return _Outcome(result, wolves.FILES, _headline(result, r"\w+\["), {})
 
 
+def _growth(say: Callable[[str], None], **options: Any) -> _Outcome:
+    from support.cases import deer
+    from support.models.growth import WHITE_TAILED_DEER, fit_growth
+
+    series = deer.load("real").series
+    say("Compiling and sampling. This takes a minute or two.")
+    result = fit_growth(series, WHITE_TAILED_DEER, **options, must_converge=False, cache=False)
+    return _Outcome(result, deer.FILES, _headline(result, r"(?!beta)\w+\["), {})
+
+
 def _headline(result: Fit, leave_out: str) -> str:
     table = result.summary[~result.summary.index.str.match(leave_out)]
     return str(table[["mean", "sd", "q2.5", "q97.5"]].rename_axis(None).round(3).to_string())
@@ -74,12 +84,13 @@ _MODELS: dict[str, Callable[..., _Outcome]] = {
     "state-space": _state_space,
     "ipm": _ipm,
     "groups": _groups,
+    "growth": _growth,
 }
 
 
 def run_fit(
     model: str,
-    choices: dict[str, str],
+    choices: dict[str, Any],
     console: Console,
     *,
     out: Path,

@@ -8,8 +8,8 @@ import pymc as pm
 import xarray as xr
 
 from support.errors import InputError
+from support.models.centring import guided_normal, with_level
 from support.models.ipm import vital_rates
-from support.models.ipm.centring import guided_normal, with_level
 from support.models.ipm.evidence import yearly_evidence
 from support.models.ipm.gaussian_process import Waves
 from support.models.ipm.life_cycle import DETECTION_RATES, VITAL_RATES, tagged_female_model

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from support.models.ipm.centring import guided_normal, with_level
+from support.models.centring import guided_normal, with_level
 from support.models.ipm.evidence import Evidence
 from support.models.ipm.gaussian_process import Waves, eigenbasis, kernel
 from support.models.ipm.priors import VitalRatePriors

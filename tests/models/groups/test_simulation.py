@@ -3,7 +3,6 @@ import pytest
 
 from support import InputError
 from support.cases import wolves
-from support.checks import freeman_tukey_check
 from support.models import groups
 
 TRUTH = wolves.SCENARIOS.loc["S4", list(groups.PARAMETERS)].to_dict()
@@ -42,8 +41,10 @@ def test_a_fit_recovers_its_truth_and_replicates_its_data(fitted):
     case, result = fitted
     rows = result.summary.loc[list(case.truth)]
     assert (abs(rows["mean"] - list(case.truth.values())) < 3 * rows["sd"]).all()
-    for tables in groups.replicate(result, case.counts).values():
-        assert 0.02 < freeman_tukey_check(*tables).p_value() < 0.98
+    for observed, expected, replicated in groups.replicate(result, case.counts).values():
+        assert expected.mean() == pytest.approx(float(observed.mean()), rel=0.01)
+        pearson = (replicated - expected) ** 2 / expected
+        assert pearson.mean() == pytest.approx(1, abs=0.03)
 
 
 def test_a_forecast_of_the_last_year_is_its_replicate(fitted):

@@ -1,0 +1,117 @@
+"""The growth model of Toivonen et al., with optional year effects."""
+
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pymc as pm
+
+from support.errors import InputError
+from support.models.centring import guided_normal
+from support.models.growth.design import Design
+from support.models.growth.likelihood import lognormal_likelihood
+from support.models.growth.priors import GrowthPriors
+from support.models.growth.series import DensitySeries
+from support.models.spatial import ProperCAR
+
+__all__ = ["build_growth_model"]
+
+Field = Literal["yearly", "shared", "none"]
+
+
+def build_growth_model(
+    data: DensitySeries,
+    design: Design,
+    priors: GrowthPriors = GrowthPriors(),
+    *,
+    spline: bool = True,
+    field: Field = "yearly",
+    year_effects: bool = False,
+) -> pm.Model:
+    """log growth ~ Normal(X beta + Z s + year effect, b1 exp(-b2 density) + exp(C_N))."""
+    rows = _Rows(data, design, spline, field)
+    with pm.Model(coords=rows.coords, check_bounds=False) as model:
+        means, sds = priors.coefficients(design.covariates)
+        beta = pm.Normal("beta", pm.Data("means", means), pm.Data("sds", sds), dims="term")
+        tau_s = pm.HalfNormal("tau_s", pm.Data("tau_s_scale", float(priors.tau_s)))
+        s = guided_normal("z_s", 0, tau_s, *rows.spline_evidence(), dims="knot")
+        pm.Deterministic("s", s, dims="knot")
+        years = _year_effects(rows, beta, priors) if year_effects else np.zeros(len(rows.years))
+
+        b1 = pm.TruncatedNormal("b1", *priors.b1, lower=0, initval=0.1)
+        b2 = pm.TruncatedNormal("b2", *priors.b2, lower=0)
+        C = pm.TruncatedNormal("C", *priors.C, upper=0)
+        C_N = C[None, None] if field == "none" else _field(rows, C, b1, b2, priors)
+
+        columns, places = pm.Data("columns", rows.columns), pm.Data("places", rows.places)
+        pm.Potential("growth", lognormal_likelihood(columns, places, beta, s, years, b1, b2, C_N))
+    return model
+
+
+class _Rows:
+    """The data as the likelihood takes them, and rough estimates that guide the sampler."""
+
+    def __init__(self, data: DensitySeries, design: Design, spline: bool, field: str) -> None:
+        if field not in get_args(Field):
+            raise InputError(f"field must be one of {get_args(Field)}, not {field!r}.")
+        self.adjacency, self.shared = data.adjacency, field == "shared"
+        self.x, z, density = design.columns(data.steps)
+        self.z, self.log_growth = z * spline, np.log(data.steps["growth"].to_numpy())
+        self.columns = np.vstack([self.log_growth, density, self.x.T, self.z.T])
+        self.years, self.year_idx = np.unique(data.steps["year"], return_inverse=True)
+        region_idx = data.adjacency.positions(data.steps["region"])
+        places = self.year_idx, self.year_idx * (field == "yearly"), region_idx * (field != "none")
+        self.places = np.column_stack(places).astype(np.uint32)
+        self.coords: dict[str, Any] = {"term": design.terms, "knot": np.arange(1, z.shape[1] + 1)}
+        self.coords |= {"year": self.years, "region": data.adjacency.regions}
+        self.error = self.log_growth - self.x @ np.linalg.lstsq(self.x, self.log_growth)[0]
+        self.variance = max(self.error.var(), 1e-6)
+
+    def spline_evidence(self) -> tuple[Any, Any]:
+        sizes = (self.z**2).sum(axis=0)
+        guess = self.error @ self.z / np.maximum(sizes, 1e-12)
+        precision = sizes / self.variance
+        return pm.Data("s_guess", guess.round(5)), pm.Data("s_precision", precision.round(1))
+
+    def by_year(self, values: np.ndarray) -> np.ndarray:
+        return np.array([values[self.year_idx == t].mean(axis=0) for t in range(len(self.years))])
+
+
+def _year_effects(rows: _Rows, beta: Any, priors: GrowthPriors) -> Any:
+    """Normal(0, sigma_year). NUTS samples each year's total, which the data pin down."""
+    sd = pm.HalfNormal("sigma_year", priors.sigma_year)
+    explained = (pm.Data("year_x", rows.by_year(rows.x).round(9)) * beta).sum(axis=-1)
+    guess = pm.Data("year_guess", rows.by_year(rows.log_growth).round(5))
+    precision = pm.Data("year_precision", (np.bincount(rows.year_idx) / rows.variance).round(1))
+    total = guided_normal("z_year", explained, sd, guess, precision, dims="year")
+    return pm.Deterministic("year_effect", total - explained, dims="year")
+
+
+def _field(rows: _Rows, mean: Any, b1: Any, b2: Any, priors: GrowthPriors) -> Any:
+    """A proper CAR, in coordinates that free its hyperparameters to move."""
+    rho, tau_c = pm.Beta("rho", *priors.rho), pm.HalfNormal("tau_c", priors.tau_c)
+    car = ProperCAR(rows.adjacency)
+    copies, regions = 1 if rows.shared else len(rows.years), len(car.weights)
+    z = pm.Flat("z_field", shape=(copies, regions))
+
+    # The data see the field only through its share of sigma, and they fix sigma's typical size.
+    densities = pm.Data("densities", np.quantile(rows.columns[1], [0.1, 0.3, 0.5, 0.7, 0.9]))
+    sigma = pm.math.exp(mean) + b1 * pm.math.exp(-b2 * densities).mean()
+    share = pm.math.exp(mean) / sigma
+    gap = pm.Data("typical", round(np.log(0.8 * rows.variance**0.5), 2)) - pm.math.log(sigma)
+    information = round(2 * len(rows.x) / (copies * regions), 1) * share**2
+
+    # So a field's level and its pattern are each sampled in units of their rough posterior sd.
+    level = tau_c * car.weights.mean() * (1 - rho) + information
+    pattern = tau_c * car.weights.mean() + information
+    average, centre = z.mean(axis=1, keepdims=True), mean + information / level * gap / share
+    field = centre + average / pm.math.sqrt(level) + (z - average) / pm.math.sqrt(pattern)
+    pm.Potential(
+        "jacobian", -copies / 2 * (pm.math.log(level) + (regions - 1) * pm.math.log(pattern))
+    )
+
+    car.observe("car", field, mean, tau_c, rho)
+    pm.Deterministic("C_region", field.mean(axis=0), dims="region")
+    if not rows.shared:
+        pm.Deterministic("C_year", field.mean(axis=1), dims="year")
+        pm.Deterministic("C_N", field, dims=("year", "region"))
+    return field

@@ -1,0 +1,77 @@
+"""Growth rates that a fit predicts: again for its own years, or for years that it has not seen."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+from support.checks import Replicates
+from support.errors import InputError
+from support.models.growth.fitting import GrowthFit
+from support.models.growth.series import DensitySeries
+from support.models.spatial import ProperCAR
+from support.sampling import SEED
+
+__all__ = ["log_score", "replicate"]
+
+
+def replicate(
+    result: GrowthFit, data: DensitySeries | None = None, *, draws: int = 500, seed: int = SEED
+) -> Replicates:
+    """Growth in each `row` of `steps`, from its real density. `expected` is the median.
+
+    Yearly fields and year effects are drawn anew, unless the fit kept them and `data` is not given.
+    """
+    rng = np.random.default_rng(seed)
+    rows, mu, shock, sigma = _moments(result, data, draws, rng)
+    logs = mu, rng.normal(mu + shock, sigma)
+    return Replicates(
+        xr.DataArray(rows["growth"].to_numpy(), dims="row"),
+        *(xr.DataArray(np.exp(x), dims=("sample", "row")) for x in logs),
+    )
+
+
+def log_score(
+    result: GrowthFit, data: DensitySeries, *, draws: int = 2000, seed: int = SEED
+) -> pd.Series:
+    """The log predictive density of each log growth rate in new data, by year and region."""
+    rows, mu, shock, sigma = _moments(result, data, draws, np.random.default_rng(seed))
+    densities = norm.logpdf(np.log(rows["growth"]), mu + shock, sigma)
+    scores = logsumexp(densities, axis=0) - np.log(len(mu))
+    return pd.Series(scores, pd.MultiIndex.from_frame(rows[["year", "region"]]), name="log_score")
+
+
+def _moments(
+    result: GrowthFit, data: DensitySeries | None, size: int, rng: np.random.Generator
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray, np.ndarray]:
+    """The rows; and the mean of their log growth, any new year effect, and sigma."""
+    if size < 1:
+        raise InputError(f"Use at least one draw, not {size}.")
+    draws, rows = result.draws, (data or result.data).steps
+    draws = draws.thin(sample=max(1, draws.sizes["sample"] // size))
+    years, year_idx = np.unique(rows["year"], return_inverse=True)
+    region_idx, shape = (
+        result.data.adjacency.positions(rows["region"]),
+        (len(draws["C"]), len(years)),
+    )
+
+    mean = draws["C"].values[:, None]
+    if "rho" not in draws:
+        field = mean
+    elif "C_year" not in draws:
+        field = draws["C_region"].values[:, region_idx]
+    elif data is None and "C_N" in draws:
+        field = draws["C_N"].values[:, year_idx, region_idx]
+    else:
+        tau, rho = draws["tau_c"].values[:, None], draws["rho"].values[:, None]
+        fields = ProperCAR(result.data.adjacency).draw(mean, tau, rho, shape, rng)
+        field = fields[:, year_idx, region_idx]
+
+    mu, sigma = result.design.moments(draws, rows, field)
+    shock = np.zeros(shape)
+    if "sigma_year" in draws and data is None:
+        mu = mu + draws["year_effect"].values[:, year_idx]
+    elif "sigma_year" in draws:
+        shock = rng.normal(0, draws["sigma_year"].values[:, None], shape)
+    return rows, mu, shock[:, year_idx], sigma

@@ -1,0 +1,92 @@
+"""Parameters from the priors, and landscapes from parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.stats import truncnorm
+
+from support.errors import InputError
+from support.models.growth.design import Design
+from support.models.growth.priors import GrowthPriors
+from support.models.growth.series import DensitySeries
+from support.models.spatial import Adjacency, ProperCAR
+from support.sampling import SEED
+
+__all__ = ["draw_prior", "simulate"]
+
+Seed = int | np.random.Generator
+_SCALARS = ("b1", "b2", "C", "rho", "tau_c")
+
+
+def draw_prior(
+    design: Design, priors: GrowthPriors = GrowthPriors(), draws: int = 2000, seed: Seed = SEED
+) -> xr.Dataset:
+    """Every parameter but the field and year effects, laid out as in a fit's `draws`."""
+    rng = np.random.default_rng(seed)
+
+    def cut(mean: float, sd: float, sign: int = 1) -> np.ndarray:
+        return np.asarray(mean + sign * sd * truncnorm(-sign * mean / sd, np.inf).rvs(draws, rng))
+
+    scalars = {"tau_s": cut(0, priors.tau_s), "b1": cut(*priors.b1), "b2": cut(*priors.b2)}
+    scalars |= {"C": cut(*priors.C, -1), "rho": rng.beta(*priors.rho, draws)}
+    scalars["tau_c"] = cut(0, priors.tau_c)
+    means, sds = priors.coefficients(design.covariates)
+    s = scalars["tau_s"][:, None] * rng.normal(size=(draws, len(design.spline.knots)))
+    return xr.Dataset(
+        {
+            "beta": (("sample", "term"), rng.normal(means, sds, (draws, len(means)))),
+            "s": (("sample", "knot"), s),
+            **{name: ("sample", values) for name, values in scalars.items()},
+        },
+        {"term": design.terms},
+    )
+
+
+def simulate(
+    design: Design,
+    parameters: Mapping[str, Any],
+    adjacency: Adjacency,
+    covariates: pd.DataFrame,
+    start: ArrayLike,
+    *,
+    shared_field: bool = False,
+    seed: Seed = SEED,
+) -> DensitySeries:
+    """Grow each region from its `start` density, through the years of `covariates` and one more.
+
+    Args:
+        parameters: `beta` by term, `b1`, `b2`, `C`, `rho`, `tau_c`, and if wanted `s` and
+            `sigma_year`.
+        covariates: A row for every `region` in each of some consecutive `year`s.
+    """
+    if absent := [name for name in ("beta", *_SCALARS) if name not in parameters]:
+        raise InputError(f"Give a value for {absent[0]}.")
+    if set(parameters["beta"]) != set(design.terms):
+        raise InputError(f"beta needs a value for exactly the terms {design.terms}.")
+    rng, regions = np.random.default_rng(seed), adjacency.regions
+    years = np.arange(covariates["year"].min(), covariates["year"].max() + 1)
+    cells = pd.MultiIndex.from_product([years, regions], names=["year", "region"])
+    table = covariates.astype({"region": str}).set_index(["year", "region"])
+    if len(table) != len(cells) or not cells.isin(table.index).all():
+        raise InputError("covariates needs one row for every region of the map in every year.")
+    values = xr.Dataset({name: parameters[name] for name in _SCALARS})
+    values["beta"] = "term", [parameters["beta"][term] for term in design.terms]
+    values["s"] = "knot", np.broadcast_to(parameters.get("s", 0), len(design.spline.knots))
+    values = values.expand_dims("sample")
+
+    car = [parameters[name] for name in ("C", "tau_c", "rho")]
+    fields = ProperCAR(adjacency).draw(car[0], car[1], car[2], len(years), rng)
+    density, rows = np.broadcast_to(np.asarray(start, dtype=float), len(regions)), []
+    for t, year in enumerate(years):
+        rows.append(table.loc[year].loc[regions].reset_index().assign(year=year, density=density))
+        mu, sigma = design.moments(values, rows[-1], fields[0 if shared_field else t])
+        mu = mu + rng.normal(0, parameters.get("sigma_year", 0))
+        density = density * np.exp(rng.normal(mu, sigma)[0].clip(-100, 100))
+        if not ((density > 1e-100) & (density < 1e100)).all():
+            raise InputError(f"With these parameters, a region explodes or vanishes in {year + 1}.")
+    rows.append(pd.DataFrame({"year": years[-1] + 1, "region": regions, "density": density}))
+    return DensitySeries(pd.concat(rows), adjacency, design.covariates)

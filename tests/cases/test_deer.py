@@ -1,0 +1,21 @@
+import numpy as np
+
+from support.cases import deer
+from support.studies import load_book_study
+
+
+def test_wisconsin_and_its_twin(need_real):
+    need_real(*deer.FILES)
+    real, twin = deer.load("real").series, deer.load("simulated").series
+    assert real.steps.shape == twin.steps.shape == (2485, 7)
+    assert real.covariates == twin.covariates == ["snow", "summer", "wolves"]
+    assert (len(real.adjacency.edges), len(real.adjacency.islands)) == (185, 0)
+    adams = real.adjacency.matrix().toarray()[real.adjacency.positions(["Adams"])[0]]
+    assert {"Juneau", "Wood", "Sauk"} < set(real.adjacency.regions[np.flatnonzero(adams)])
+
+
+def test_the_studys_intervals_cover_the_coefficients():
+    scores = load_book_study("deer").scores().reset_index()
+    coverage = scores[scores["parameter"].str.startswith("beta")].groupby("parameter")
+    hits = coverage.apply(lambda rows: np.average(rows["coverage"], weights=rows["replicates"]))
+    assert hits.between(0.83, 0.96).all()
