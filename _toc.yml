@@ -8,3 +8,4 @@ chapters:
   - file: book/notebooks/seals-drivers
   - file: book/notebooks/wolves
   - file: book/notebooks/wolves-study
+  - file: book/notebooks/deer
