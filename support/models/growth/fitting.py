@@ -42,7 +42,7 @@ def fit_growth(
     profile: str | Profile = "full",
     **options: Any,
 ) -> GrowthFit:
-    """`options` are those of `sampling.fit`. With a field, it takes half the profile's draws.
+    """`options` are those of `sampling.fit`. The default takes half the profile's draws.
 
     Args:
         spline: False makes the effect of density a straight line.
@@ -64,8 +64,8 @@ def fit_growth(
         "adaptation": "draw_diag",
     }
     profile = get_profile(profile)
-    # With no field, draws are cheap, and b1, b2 and C trade off along a curved ridge.
-    draws = profile.draws * 3 // 2 if field == "none" else profile.draws // 2
+    # b1, b2 and C trade off along a curved ridge, which is longer in the model's other forms.
+    draws = profile.draws * (3 if field == "none" else 2 if year_effects else 1) // 2
     result = fit(model, replace(profile, tune=profile.tune // 2, draws=draws), **defaults | options)
     return GrowthFit.from_fit(result, data, design)
 
