@@ -34,10 +34,14 @@ def scale() -> dict[str, bool]:
     print(f"A gradient: {small:.0f} µs, and {large:.0f} µs with ten times the regions")
 
     started = time.perf_counter()
-    result = fit_growth(case.series, design=case.design, must_converge=False, cache=False)
+    result = fit_growth(
+        case.series, design=case.design, profile="quick", must_converge=False, cache=False
+    )
     print(result.verdict)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # Kilobytes, on Linux.
-    print(f"3,000 regions for 3 years: {time.perf_counter() - started:.0f} s and {peak:.2f} GB")
+    print(
+        f"3,000 regions for 3 years, quick: {time.perf_counter() - started:.0f} s and {peak:.2f} GB"
+    )
     return {"at most 15 times": large <= 15 * small, "within 4 GB": peak <= 4}
 
 

@@ -41,10 +41,9 @@ class ProperCAR:
         values = np.asarray(field, dtype=float)
         self._check_size(values.shape)
         _check(tau, rho)
-        scalars = (np.array(x, dtype=float) for x in (mean, tau, rho))
-        return float(
-            _log_density(*self._arrays, values.reshape(-1, len(self.weights)), *scalars)[0]
-        )
+        fields = values.reshape(-1, len(self.weights))
+        inputs = [*self._arrays, fields, *(np.array(x, dtype=float) for x in (mean, tau, rho))]
+        return float(_log_density(*inputs)[0])
 
     def observe(self, name: str, field: Any, mean: Any, tau: Any, rho: Any) -> pt.TensorVariable:
         """Add that density to the open PyMC model, for a `field` that has no other prior."""
