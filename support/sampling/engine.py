@@ -30,9 +30,9 @@ class Compiled:
 
 
 def run_chains(
-    compiled: Compiled, tune: int, draws: int, seed: int, **tuning: Any
+    compiled: Compiled, tune: int, draws: int, seed: int, thin: int = 1, **tuning: Any
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The stored values as (chain, draw, value), and the sampler's statistics by name."""
+    """Every `thin`th draw as (chain, draw, value), and all the sampler's statistics by name."""
     nutpie = _import_nutpie()
     model = nutpie.compile_pymc.CompiledPyMCModel(
         compiled_logp_func=compiled.density,
@@ -67,13 +67,13 @@ def run_chains(
         sampler.cancel()
         raise
 
-    def kept(batches: list[Any], name: str) -> np.ndarray:
-        columns = [pyarrow.array(batch.column(name))[tune:] for batch in batches]
+    def kept(batches: list[Any], name: str, step: int = 1) -> np.ndarray:
+        columns = [pyarrow.array(batch.column(name))[tune::step] for batch in batches]
         flat = [column.flatten() if hasattr(column, "flatten") else column for column in columns]
         return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])
 
     return (
-        kept(values, "values").reshape(CHAINS, draws, compiled.width),
+        kept(values, "values", thin).reshape(CHAINS, -1, compiled.width),
         {name: kept(statistics, name) for name in _STATISTICS},
     )
 

@@ -93,8 +93,8 @@ def _describe_code(code: Any) -> Any:
     package = code.__module__.partition(".")[0]
     if package == "support":  # Its file, and any constants or helpers that it takes from others.
         uses = inspect.getclosurevars(code).globals if inspect.isfunction(code) else {}
-        parts = {k: getattr(v, "py_func", v) for k, v in uses.items() if not inspect.ismodule(v)}
+        parts = {k: inspect.unwrap(v) for k, v in uses.items() if not inspect.ismodule(v)}
         return code.__qualname__, Path(inspect.getfile(code)).read_bytes(), _describe(parts)
-    if package in (*_LIBRARIES, "builtins"):
+    if package in (*_LIBRARIES, "builtins", "typing"):
         return code.__module__, code.__qualname__
     raise _UnknownCodeError

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pymc as pm
@@ -35,6 +35,7 @@ def fit(
     *,
     seed: int = SEED,
     effort: float = 1,
+    thin: int = 1,
     target_accept: float = 0.9,
     adaptation: Literal["diag", "draw_diag"] = "diag",
     jitter: Mapping[str, ArrayLike] | None = None,
@@ -52,6 +53,7 @@ def fit(
         profile: "quick", "full" or a `Profile` of your own.
         seed: Fixes the draws.
         effort: Multiplies the profile's number of draws, for a model that mixes slowly.
+        thin: Keep one draw in this many, to save space. Every divergence still counts.
         target_accept: Nearer 1 gives smaller steps and fewer divergences.
         adaptation: How nutpie scales each parameter. "draw_diag" uses the draws alone, without
             gradients, and takes longer paths, which suits many weakly correlated parameters.
@@ -66,6 +68,8 @@ def fit(
     profile = get_profile(profile)
     if not (np.isfinite(effort) and profile.draws * effort >= 10):
         raise InputError(f"effort={effort} leaves fewer than 10 draws in a chain.")
+    if not (isinstance(thin, int) and 1 <= thin <= profile.draws * effort / 10):
+        raise InputError(f"thin must be a whole number that leaves 10 draws or more, not {thin}.")
     if not 0 < target_accept < 1:
         raise InputError(f"target_accept must lie between 0 and 1, not {target_accept}.")
     if adaptation not in ("diag", "draw_diag"):
@@ -74,7 +78,7 @@ def fit(
         raise InputError(f"The seed must be a whole number from 0 to 2**64 - 1, not {seed!r}.")
     profile = replace(profile, draws=round(profile.draws * effort))
     target = Target(model, report)
-    tuning = {"target_accept": target_accept, "adaptation": adaptation}
+    tuning = {"target_accept": target_accept, "adaptation": adaptation, "thin": thin}
     settings = profile, int(seed), tuning, dict(jitter or {})
 
     if cache and target.identity:
@@ -116,19 +120,20 @@ def _sample(
     target: Target,
     profile: Profile,
     seed: int,
-    tuning: Mapping[str, object],
+    tuning: Mapping[str, Any],
     jitter: Mapping[str, ArrayLike],
 ) -> Fit:
     started = time.perf_counter()
     compiled = target.compile(jitter)
     ready = time.perf_counter()
     values, statistics = run_chains(compiled, profile.tune, profile.draws, seed, **tuning)
-    posterior = target.unpack(values)
+    draws = np.arange(profile.draws)
+    posterior = target.unpack(values).assign_coords(draw=draws[:: tuning["thin"]])
     return Fit(
         posterior=posterior,
         sample_stats=xr.Dataset(
             {name: (("chain", "draw"), value) for name, value in statistics.items()},
-            coords={"chain": posterior["chain"], "draw": posterior["draw"]},
+            coords={"chain": posterior["chain"], "draw": draws},
         ),
         profile=profile,
         seed=seed,

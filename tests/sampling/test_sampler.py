@@ -51,6 +51,12 @@ def test_matches_the_conjugate_posterior_as_data_are_swapped(y):
         assert row["sd"] == pytest.approx(sd, rel=0.05)
 
 
+def test_thinning_keeps_every_kth_draw_and_all_the_statistics():
+    whole, thinned = (fit(normal_model(), "quick", thin=k, must_converge=False) for k in (1, 3))
+    xr.testing.assert_equal(thinned.posterior, whole.posterior.isel(draw=slice(0, None, 3)))
+    xr.testing.assert_equal(thinned.sample_stats, whole.sample_stats)
+
+
 def test_the_seed_fixes_the_draws():
     first, again, other = (fit(normal_model(), "quick", seed=s, cache=False) for s in (5, 5, 6))
     xr.testing.assert_identical(first.posterior, again.posterior)
