@@ -171,6 +171,20 @@ def growth(field: str, year_effects: bool, **options: Any) -> None:
     _run_fit("growth", {"field": field, "year_effects": year_effects}, **options)
 
 
+@fit.command()
+@_fit_options
+@click.option(
+    "--movement",
+    type=click.FloatRange(0, 1),
+    metavar="P",
+    help="Every species' yearly chance of changing unit. Default: the book's, by species.",
+)
+@click.option("--unsuitable", is_flag=True, help="Add zeros that depend on the covariates.")
+def community(movement: float | None, unsuitable: bool, **options: Any) -> None:
+    """The bird model of Tang et al. (2022), for six species in North Carolina."""
+    _run_fit("community", {"movement": movement, "unsuitable": unsuitable}, **options)
+
+
 @popdyn.command()
 @click.argument("name")
 @click.option("--out", type=Path, required=True, metavar="DIR", help="Folder for results.")

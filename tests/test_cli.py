@@ -73,7 +73,7 @@ def test_a_failed_gate_exits_3_and_still_writes(need_real, tmp_path, monkeypatch
     assert "Do not use the estimates" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("model", ["state-space", "ipm"])
+@pytest.mark.parametrize("model", ["state-space", "ipm", "community"])
 def test_fit_never_falls_back_to_the_twin(no_real_data, tmp_path, model):
     done = popdyn("fit", model, "--out", tmp_path / "out")
     assert done.returncode == 2

@@ -75,6 +75,20 @@ def _growth(say: Callable[[str], None], **options: Any) -> _Outcome:
     return _Outcome(result, deer.FILES, _headline(result, r"(?!beta)\w+\["), {})
 
 
+def _community(
+    say: Callable[[str], None], movement: float | None, unsuitable: bool, **options: Any
+) -> _Outcome:
+    from support.cases import birds
+    from support.models.community import fit_community
+
+    data, moves = birds.load("real").data, birds.MOVEMENT if movement is None else movement
+    say("Compiling and sampling. This takes a few minutes.")
+    options |= {"unsuitable": data.covariates if unsuitable else None}
+    result = fit_community(data, moves, birds.PRIORS, **options, must_converge=False, cache=False)
+    between_species = r"alpha\[(\w+),(?!\1\])"
+    return _Outcome(result, birds.FILES, _headline(result, f"abundance|{between_species}"), {})
+
+
 def _headline(result: Fit, leave_out: str) -> str:
     table = result.summary[~result.summary.index.str.match(leave_out)]
     return str(table[["mean", "sd", "q2.5", "q97.5"]].rename_axis(None).round(3).to_string())
@@ -85,6 +99,7 @@ _MODELS: dict[str, Callable[..., _Outcome]] = {
     "ipm": _ipm,
     "groups": _groups,
     "growth": _growth,
+    "community": _community,
 }
 
 

@@ -1,0 +1,76 @@
+"""The real counts, their priors and their simulated twin."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from support.cases.birds.case import BirdCase, blank, simulate_case
+from support.data.twins import DataChoice, real_files
+from support.models.community import Community, CommunityPriors, separate_guilds
+
+__all__ = ["MOVEMENT", "PRIORS", "SPECIES", "load"]
+
+FILES = ("derived_eBird_data.Rda",)
+SPECIES = {
+    "titmouse": "Baeolophus bicolor",
+    "chickadee": "Poecile carolinensis",
+    "wren": "Thryothorus ludovicianus",
+    "catbird": "Dumetella carolinensis",
+    "sparrow": "Spizella passerina",
+    "towhee": "Pipilo erythrophthalmus",
+}
+# The zeros and signs are the paper's. The limits are ours: its own are in a supplement we lack.
+PRIORS = CommunityPriors(
+    alpha=separate_guilds(["titmouse", "chickadee", "wren"], ["sparrow", "towhee"]),
+    alpha_limit=0.1,
+    rho_limit=0.75,
+    process_variance=(2, 0.5),
+    false_zero_slope_sd=2,
+)
+# An assumption: the yearly chance of moving to another unit. The first three are resident.
+MOVEMENT = dict(zip(SPECIES, [0.1, 0.1, 0.1, 0.2, 0.2, 0.2], strict=True))
+_TWIN_SEED = 1
+
+
+def load(data: DataChoice = "auto") -> BirdCase:
+    """Birds per km² in 62 units, 2011 to 2019, with `forest` (0 or 1) and standardised `evi`."""
+    if paths := real_files(FILES, data):
+        return BirdCase(_read(*paths), MOVEMENT)
+    rng = np.random.default_rng(_TWIN_SEED)
+    forest = rng.random(62) < 0.42
+    evi = 1.4 * forest - 0.6 + rng.normal(0, 0.6, 62) + rng.normal(0, 0.3, (9, 62))
+    visited = rng.random((9, 62)) < np.linspace(0.7, 0.97, 9)[:, None]
+    template = blank(list(SPECIES), range(1, 63), visited, forest=forest, evi=evi)
+    allowed = PRIORS.resolve(template)["alpha"].values[0] < 0
+    values = {
+        "alpha": -np.diag([0.01, 0.02, 0.01, 0.04, 0.04, 0.02]) - 0.002 * allowed,
+        "rho": np.c_[np.full(6, 0.1), [0.05, 0, 0, 0.15, -0.15, 0], np.full(6, 0.05)],
+        "sigma_gamma": [1.2, 1.0, 1.4, 0.5, 0.5, 0.8],
+        "sigma_eta": [0.6, 0.7, 0.6, 0.7, 0.7, 0.6],
+        "beta": [[-0.5, -0.5]] * 3 + [[0.5, -1.0]] * 3,
+    }
+    start = np.array([3, 2.5, 3, 1, 1, 1.5])[:, None] * rng.lognormal(0, 0.9, (6, 62))
+    return simulate_case(template, values, MOVEMENT, start, rng)
+
+
+def _read(path: Path) -> Community:
+    import rdata
+
+    with warnings.catch_warnings():  # It is RDS, and two of its columns are matrices.
+        warnings.simplefilter("ignore")
+        columns = rdata.read_rds(path, constructor_dict={})
+    found = pd.DataFrame({str(name): np.ravel(values) for name, values in columns.items()})
+    order = {scientific: j for j, scientific in enumerate(SPECIES.values())}
+    found["j"] = found["scientific_name"].map(order)
+    found = found.sort_values(["j", "blobID", "year"])
+    table = {
+        "year": found["year"],
+        "unit": found["blobID"].astype(int),
+        "species": np.array(list(SPECIES))[found["j"]],
+        "density": found["Ypp"],
+        "forest": found["lc_blob"] == 2,  # The factor's levels are "developed" and "forest".
+        "evi": found["evi"],
+    }
+    return Community(pd.DataFrame(table))

@@ -1,0 +1,140 @@
+"""From eBird checklists to counts per area (section 2.1 and equation 4 of Tang et al. 2022)."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from support.errors import InputError
+from support.models.community.landscape import Landscape
+
+__all__ = ["Aggregate", "counts_per_area"]
+
+_ID, _GROUP, _COUNT = "SAMPLING EVENT IDENTIFIER", "GROUP IDENTIFIER", "OBSERVATION COUNT"
+_DATE, _TIME, _MINUTES = "OBSERVATION DATE", "TIME OBSERVATIONS STARTED", "DURATION MINUTES"
+_COMPLETE, _NAMES = "ALL SPECIES REPORTED", ["COMMON NAME", "SCIENTIFIC NAME"]
+_EVENT = [_ID, "LONGITUDE", "LATITUDE", _DATE, _TIME, _MINUTES, _COMPLETE]
+
+
+class Aggregate(NamedTuple):
+    """`table` has `year,unit,species,density,checklists`. `tally` says where checklists went."""
+
+    table: pd.DataFrame
+    tally: pd.Series
+
+
+def counts_per_area(
+    observations: pd.DataFrame,
+    landscape: Landscape,
+    species: Sequence[str],
+    *,
+    checklists: pd.DataFrame | None = None,
+    radius: float = 0.75,
+    months: Sequence[int] = (5, 6),
+    max_hours: float = 8,
+    uncounted: Literal["drop", "one"] = "drop",
+) -> Aggregate:
+    """Each species' total count in a unit and year, over the area that its checklists covered.
+
+    A complete checklist that does not name a species counts as a zero for it. Rows for the same
+    species on one checklist, such as subspecies, are added. A shared checklist counts once.
+
+    Args:
+        observations: Rows of the eBird Basic Dataset, with its column names or those of R's auk.
+        species: Common or scientific names.
+        checklists: The matching sampling event file. It is needed if `observations` was cut down
+            to a few species, because checklists with none of them are then missing from it.
+        radius: Of the circle that one checklist covers, in the landscape's units.
+        uncounted: What to do with "X", which means present but not counted: "drop" that checklist
+            for that species, or count "one". If dropping leaves only zeros, the density is a gap.
+    """
+    if not 0 < radius < np.inf or uncounted not in ("drop", "one"):
+        raise InputError('radius must be above zero, and uncounted "drop" or "one".')
+    observations = _with_columns(observations, [_ID, _COUNT], "observations")
+    events = _with_columns(observations if checklists is None else checklists, _EVENT, "checklists")
+    if len(lost := observations.loc[~observations[_ID].isin(events[_ID]), _ID]):
+        raise InputError(f"Checklist {lost.iloc[0]!r} is not in the sampling event table.")
+    events, tally = _filter(events.drop_duplicates(_ID), landscape, months, max_hours)
+
+    tables = []
+    for name in dict.fromkeys(species):
+        counts = _counts(observations, name).reindex(events[_ID], fill_value=0).to_numpy()
+        unknown = np.isnan(counts[:, 0])
+        totals = counts[:, 1] if uncounted == "one" else counts[:, 0]
+        by_cell = events.assign(total=totals, unknown=unknown).groupby(["year", "unit"])
+        density = by_cell["total"].mean() / (np.pi * radius**2)
+        density = density.mask((density == 0) & by_cell["unknown"].any())
+        columns = {"species": name, "density": density, "checklists": by_cell["total"].count()}
+        tables.append(pd.DataFrame(columns).reset_index())
+    if not tables:
+        raise InputError("Name at least one species.")
+    return Aggregate(pd.concat(tables, ignore_index=True), tally)
+
+
+def _with_columns(table: pd.DataFrame, needed: list[str], what: str) -> pd.DataFrame:
+    table = table.rename(columns=lambda name: re.sub(r"[_.\s]+", " ", str(name)).strip().upper())
+    if absent := [name for name in needed if list(table).count(name) != 1]:
+        raise InputError(f"The {what} need one column called each of {absent}.")
+    if (blank := _blank(table[_ID])).any():
+        raise InputError(f"Row {table.index[blank][0]} of the {what} has no {_ID}.")
+    return table.reset_index(drop=True)
+
+
+def _blank(column: pd.Series) -> pd.Series:
+    return column.isna() | (column.astype(str).str.strip() == "")
+
+
+def _refuse(rows: pd.DataFrame, column: str, wanted: str) -> None:
+    if len(rows):
+        checklist, found = rows[[_ID, column]].iloc[0]
+        raise InputError(f"Checklist {checklist!r} has {found!r} as its {column}. Give {wanted}.")
+
+
+def _filter(
+    events: pd.DataFrame, landscape: Landscape, months: Sequence[int], max_hours: float
+) -> tuple[pd.DataFrame, pd.Series]:
+    dates = pd.to_datetime(events[_DATE], format="ISO8601", errors="coerce")
+    _refuse(events[dates.isna()], _DATE, "a date such as 2019-05-31")
+    numbers = events[["LONGITUDE", "LATITUDE", _MINUTES]].apply(pd.to_numeric, errors="coerce")
+    for column in "LONGITUDE", "LATITUDE":
+        _refuse(events[~np.isfinite(numbers[column])], column, "a number")
+    timed = ~_blank(events[_MINUTES])
+    _refuse(events[timed & ~(numbers[_MINUTES] >= 0)], _MINUTES, "a number of minutes")
+    flags = events[_COMPLETE].astype(str).str.strip().str.lower().str.removesuffix(".0")
+    _refuse(events[~flags.isin(["0", "1", "true", "false"])], _COMPLETE, "0 or 1")
+
+    units = landscape.locate(numbers["LONGITUDE"], numbers["LATITUDE"])
+    events = events.assign(year=dates.dt.year, unit=units)
+    faults = {
+        "incomplete": flags.isin(["0", "false"]),
+        "no time or duration": ~timed | _blank(events[_TIME]),
+        "too long": numbers[_MINUTES] > 60 * max_hours,
+        "out of season": ~dates.dt.month.isin(months),
+        "off the map": events["unit"].isna(),
+    }
+    tally = {}
+    for reason, faulty in faults.items():
+        tally[reason], events = int(faulty[events.index].sum()), events[~faulty[events.index]]
+    events = events.sort_values(_ID)
+    groups = events.get(_GROUP, pd.Series(None, events.index))
+    copies = groups.duplicated() & ~_blank(groups)
+    tally |= {"shared copy": int(copies.sum()), "kept": int((~copies).sum())}
+    if not tally["kept"]:
+        raise InputError(f"No checklist passed the filters: {tally}.")
+    return events[~copies], pd.Series(tally, name="checklists")
+
+
+def _counts(observations: pd.DataFrame, species: str) -> pd.DataFrame:
+    """By checklist: the count, which is NaN if any of it is "X", and the least that it can be."""
+    names = observations[[column for column in _NAMES if column in observations]]
+    matches = [names[column].astype(str).str.casefold() == species.casefold() for column in names]
+    rows = observations[np.any(matches, axis=0)] if matches else observations[:0]
+    if rows.empty:
+        raise InputError(f"No row has {species!r} as its {' or '.join(_NAMES)}.")
+    unknown = rows[_COUNT].astype(str).str.strip().str.upper() == "X"
+    counts = pd.to_numeric(rows[_COUNT].astype(object).mask(unknown, 1), errors="coerce")
+    _refuse(rows[~(counts >= 0) | (counts % 1 != 0)], _COUNT, 'a whole number or "X"')
+    least = counts.groupby(rows[_ID]).sum().astype(float)
+    return pd.DataFrame({"count": least.mask(unknown.groupby(rows[_ID]).any()), "least": least})

@@ -1,0 +1,109 @@
+"""The community model in plain PyMC, as the paper writes it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from support.errors import InputError
+from support.models.community.abundances import Community
+from support.models.community.priors import CommunityPriors
+from support.models.community.redistribution import Movement, density_matrices
+
+__all__ = ["build_community_model"]
+
+
+def build_community_model(
+    data: Community,
+    movement: Movement,
+    priors: CommunityPriors = CommunityPriors(),
+    unsuitable: Sequence[str] | None = None,
+) -> pm.Model:
+    """Lotka-Volterra growth in each unit, then movement between units.
+
+    `fit_community` samples this same posterior, in easier coordinates.
+    """
+    prior, H = priors.resolve(data), density_matrices(data, movement)
+    X, y = data.design.values, data.density.values
+    with pm.Model(coords=coordinates(data, unsuitable)) as model:
+        rho, alpha = _uniform(prior["rho"]), _uniform(prior["alpha"])
+        sigma_gamma = _sd("sigma_gamma", prior.process_shape, prior.process_scale)
+        sigma_eta = _sd("sigma_eta", prior.observation_shape, prior.observation_scale)
+        sd = np.c_[prior.false_zero_sd, prior.false_zero_slope_sd]
+        beta = pm.Normal("beta", 0, sd, dims=("species", "zero_term"))
+
+        # Abundance is a first year, then each year's states: censored, and moved.
+        cell = "species", "unit"
+        first = pm.LogNormal.dist(*_columns(prior, "initial"))
+        first = pm.Truncated("first", first, 0, prior.initial_limit.values, dims=cell)
+        state = pm.Flat("state", dims=("step", *cell), initval=np.ones(y[1:].shape))
+        moved = (H * pt.maximum(state, 0)[:, :, None, :]).sum(axis=-1)
+        w = pt.concatenate([first[None], moved])
+        pm.Deterministic("abundance", w, dims=("year", *cell))
+
+        # The states' prior is the growth model.
+        grown = (w * (1 + rho @ X + alpha @ w))[:-1]
+        error = pm.Normal.dist(grown, sigma_gamma[:, None])
+        pm.Potential("growth", pm.logp(error, state))
+
+        # A species that is present is missed, or is counted with lognormal error.
+        missed, found = _log_chances(beta[:, 0, None] + beta[:, 1, None] * w)
+        missed = pt.where(w > 0, missed, 0)
+        if unsuitable is not None:
+            barren, suitable = _log_chances(_unsuitability(data, prior, unsuitable))
+            missed, found = pt.logaddexp(barren, suitable + missed), suitable + found
+        sigma = pt.broadcast_to(sigma_eta[:, None], y.shape)
+        count = pm.LogNormal.dist(pt.log(w[y > 0]), sigma[y > 0])
+        pm.Potential("zeros", missed[y == 0])
+        pm.Potential("counts", found[y > 0] + pm.logp(count, y[y > 0]))
+    return model
+
+
+def coordinates(data: Community, unsuitable: Sequence[str] | None) -> dict[str, list[Any]]:
+    """The labels of every dimension. A step is named for the year in which it starts."""
+    if len(data.years) < 3:
+        raise InputError(f"Growth needs at least three years, but there are {len(data.years)}.")
+    if unknown := [name for name in unsuitable or () if name not in data.covariates]:
+        raise InputError(f"{unknown[0]!r} is not among the covariates, {data.covariates}.")
+    return {
+        "year": data.years,
+        "step": data.years[:-1],
+        "species": data.species,
+        "acting": data.species,
+        "unit": data.units,
+        "term": data.terms,
+        "zero_term": ["intercept", "abundance"],
+        "habitat_term": [] if unsuitable is None else ["intercept", *dict.fromkeys(unsuitable)],
+    }
+
+
+def _uniform(bounds: xr.DataArray) -> Any:
+    """A matrix whose entries are uniform between their bounds, or fixed where those meet."""
+    lower, upper = bounds.values
+    values, free = pt.as_tensor(lower), lower < upper
+    if free.any():
+        values = values[free].set(pm.Uniform(f"{bounds.name}_free", lower[free], upper[free]))
+    return pm.Deterministic(str(bounds.name), values, dims=tuple(map(str, bounds.dims[1:])))
+
+
+def _sd(name: str, shape: xr.DataArray, scale: xr.DataArray) -> Any:
+    variance = pm.InverseGamma(f"{name}_squared", shape.values, scale.values, dims="species")
+    return pm.Deterministic(name, pt.sqrt(variance), dims="species")
+
+
+def _columns(prior: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
+    return prior[f"{name}_mean"].values[:, None], prior[f"{name}_sd"].values[:, None]
+
+
+def _log_chances(probit: Any) -> tuple[Any, Any]:
+    return pm.logcdf(pm.Normal.dist(), probit), pm.logcdf(pm.Normal.dist(), -probit)
+
+
+def _unsuitability(data: Community, prior: xr.Dataset, covariates: Sequence[str]) -> Any:
+    habitat = data.design.sel(term=coordinates(data, covariates)["habitat_term"])
+    mean, sd = _columns(prior, "unsuitable")
+    mean = mean * (habitat["term"].values == "intercept")
+    return pm.Normal("delta", mean, sd, dims=("species", "habitat_term")) @ habitat.values
