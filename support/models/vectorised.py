@@ -15,7 +15,8 @@ from scipy.special import erfcx
 __all__: list[str] = []
 
 # Reordering lets sums vectorise. NaN and infinity keep their meaning.
-FAST = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
+FAST: dict[str, Any] = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
+_intrinsic: Any = intrinsic  # Its callers leave out the typing context.
 _inlined = register_jitable(forceinline=True, fastmath={"contract"}, error_model="numpy")
 
 _LOG_2 = math.log(2)
@@ -31,7 +32,7 @@ _TAIL = tuple(
 )
 
 
-@intrinsic
+@_intrinsic
 def _bits(typing_context: Any, value: Any) -> Any:
     """The integer with a float's bits, or the reverse."""
     result = types.int64 if value == types.float64 else types.float64
@@ -42,7 +43,7 @@ def _bits(typing_context: Any, value: Any) -> Any:
     return result(value), generate
 
 
-@intrinsic
+@_intrinsic
 def _polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
     """From the constant term up. Estrin's scheme, unrolled, keeps the chain of operations short."""
 

@@ -18,6 +18,15 @@ from support.studies.results import StudyResults
 __all__: list[str] = []
 
 CONNECT_SECONDS = 15
+_SETTINGS = {
+    # Dask's default makes every gradient hand its memory back to the system, and fault it in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # With no dashboard to show them, the monitors only take processor time from the fits.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 _ONE_AT_A_TIME = threading.Lock()  # PyTensor cannot build graphs in two threads at once.
 
 
@@ -38,11 +47,13 @@ def work(study: Study, setting: str, index: int, seed: int, digest: str) -> Stud
 @contextmanager
 def connect(scheduler: str | None, workers: int | None, tasks: int) -> Iterator[Any]:
     """A client of the user's scheduler, or of a new cluster that listens only on loopback."""
+    import dask
     from distributed import Client, LocalCluster  # Slow to import, and chapters never need it.
     from distributed.system import MEMORY_LIMIT
 
     with ExitStack() as stack:
         if scheduler is None:
+            stack.enter_context(dask.config.set(_SETTINGS))
             cores = len(getattr(psutil.Process(), "cpu_affinity", list)()) or os.cpu_count() or 1
             room = max(1, MEMORY_LIMIT // 2**30)  # A worker needs up to a gigabyte.
             cluster = LocalCluster(

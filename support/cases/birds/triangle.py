@@ -27,7 +27,8 @@ PRIORS = CommunityPriors(
     alpha_limit=0.1,
     rho_limit=0.75,
     process_variance=(2, 0.5),
-    false_zero_slope_sd=2,
+    false_zero_sd=1,
+    false_zero_slope_sd=1,
 )
 # An assumption: the yearly chance of moving to another unit. The first three are resident.
 MOVEMENT = dict(zip(SPECIES, [0.1, 0.1, 0.1, 0.2, 0.2, 0.2], strict=True))

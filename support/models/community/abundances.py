@@ -44,8 +44,8 @@ class Community:
         self.covariates = list(others if covariates is None else covariates)
         self.table = _checked(table, self.covariates)
         self.species = list(self.table["species"].unique())
-        self.areas = pd.Series(1, self.table["unit"].unique()) if areas is None else areas
-        self.areas = pd.Series(self.areas, dtype=float).rename(str)
+        given = pd.Series(1, self.table["unit"].unique()) if areas is None else areas
+        self.areas = pd.Series(given, dtype=float).rename(str)
         self.units = list(self.areas.index)
         if self.areas.index.has_duplicates or not self.areas.between(0, np.inf, "neither").all():
             raise InputError("Give each unit one area, which is finite and above zero.")

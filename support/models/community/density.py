@@ -26,9 +26,10 @@ _SCALARS = _PROCESS, _OBSERVATION, _LEVEL, _SLOPE = range(4)
 # Each species' row starts with two numbers for the prior of each scalar, and goes on with these.
 _FIRST_MEAN, _FIRST_SD, _LOG_MASS, _TYPICAL, _PIVOT, _SHARE, _DELTA_MEAN, _DELTA_SD = range(8, 16)
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
-_compiled = numba.njit(cache=True, nogil=True, **FAST)
+_compiled: Any = numba.njit(cache=True, nogil=True, **FAST)
 # Helpers allocate nothing, so they need not count references, which would take much of the time.
-_helper = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **FAST)
+_BARE: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+_helper: Any = numba.njit(**FAST | _BARE)
 
 
 class Arrays(NamedTuple):

@@ -112,7 +112,7 @@ class CommunityPriors:
         )
 
     def _first_year(self, density: xr.DataArray) -> dict[str, Any]:
-        logs = np.log(density.where(density > 0))
+        logs: Any = np.log(density.where(density > 0))
         mean, first = logs.mean(["year", "unit"]).values, logs[0].to_pandas()
         sd = np.fmax(logs.std(["year", "unit"]).values, first.std(axis=1).to_numpy()).clip(0.1)
         sd = np.full(len(mean), self.initial_sd or sd)

@@ -12,7 +12,7 @@ from support.models.community.abundances import Community
 
 __all__ = ["gaussian_grid", "move_anywhere"]
 
-Movement = float | pd.DataFrame | Mapping[str, float | pd.DataFrame]
+type Movement = float | pd.DataFrame | Mapping[str, float | pd.DataFrame]
 
 
 def move_anywhere(
@@ -53,7 +53,7 @@ def labelled(chances: np.ndarray, units: Any) -> pd.DataFrame:
 
 def density_matrices(data: Community, movement: Movement) -> np.ndarray:
     """For each species, the matrix that moves densities: H, allowing for the units' areas."""
-    each = movement if isinstance(movement, Mapping) else dict.fromkeys(data.species, movement)
+    each: Any = movement if isinstance(movement, Mapping) else dict.fromkeys(data.species, movement)
     if odd := sorted(set(each) ^ set(data.species), key=str):
         raise InputError(f"Give a movement for each of {data.species}; {odd[0]!r} does not match.")
     areas = data.areas.to_numpy()

@@ -36,7 +36,8 @@ def draw_prior(
         xr.Dataset(coords=prior.drop_vars(["end", "unit"]).coords),
     )
     for name in "alpha", "rho":
-        values = rng.uniform(*prior[name].values, (draws, *prior[name].shape[1:]))
+        lower, upper = prior[name].values
+        values = rng.uniform(lower, upper, (draws, *lower.shape))
         result[name] = ("sample", *prior[name].dims[1:]), values
     for name, kind in ("sigma_gamma", "process"), ("sigma_eta", "observation"):
         variance = prior[f"{kind}_scale"].values / rng.gamma(prior[f"{kind}_shape"], size=size)
