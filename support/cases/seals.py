@@ -9,15 +9,37 @@ import pandas as pd
 import rdata
 from scipy.special import expit, logit
 
+from support.checks import tltre
 from support.data.twins import DataChoice, real_files
-from support.models.ipm.life_cycle import EVENTS, VITAL_RATES, tagged_female_model
-from support.models.ipm.population import FLOWS, breeders, initial_stage_means, project
+from support.errors import InputError
+from support.models.ipm.drivers import growth_rate
+from support.models.ipm.life_cycle import DETECTION_RATES, EVENTS, VITAL_RATES, tagged_female_model
+from support.models.ipm.population import (
+    FLOWS,
+    STAGES,
+    breeders,
+    initial_stage_means,
+    project,
+    simulate_population,
+)
 from support.models.multievent import Histories, simulate
+from support.sampling import Fit
 
-__all__ = ["TLTRE_SINCE", "SealCase", "load", "published_contributions", "published_p_values"]
+__all__ = [
+    "IMMIGRATION_SD",
+    "TLTRE_SINCE",
+    "SealCase",
+    "load",
+    "published_contributions",
+    "published_p_values",
+    "published_sensitivity",
+    "published_study",
+    "simulate_level",
+]
 
 FILES = ("cmr_data.RDS", "count_data_15oct.RDS")
 TLTRE_SINCE = 1990
+IMMIGRATION_SD = {"low": 0.0, "medium": 0.2, "high": 0.4}  # Of the log, in the simulation study.
 _YEARS = np.arange(1983, 2022)
 _TWIN_SEED = 1
 
@@ -37,6 +59,20 @@ class SealCase:
     def simulated(self) -> bool:
         """True for a twin, False for the real data."""
         return self.truth is not None
+
+    def true_contributions(self) -> pd.Series:
+        """The tLTRE of a simulated case's true rates and stage sizes, from 1990."""
+        if self.truth is None:
+            raise InputError("Only a simulated case has true contributions.")
+        steps = _YEARS[-1] - TLTRE_SINCE
+        sizes = pd.DataFrame(self.truth["N"][-steps - 1 :], columns=STAGES)
+        females = sizes.sum(axis=1).to_numpy()[:-1]
+        values = {"omega": sizes["In"][1:] / females}
+        values |= {name: self.truth[name][-steps:] for name in ("sB", "sN", "s0")}
+        values["pNb"] = sizes["Nb"][:-1] / females
+        values["pPb"] = sizes.filter(like="Pb").sum(axis=1)[:-1] / females
+        values["sW"] = self.truth["sW"][-steps:]
+        return tltre(growth_rate, values).contributions.iloc[0].rename("truth")
 
 
 def published_contributions() -> pd.DataFrame:
@@ -90,6 +126,59 @@ def published_p_values() -> pd.Series:
             ("gp", "counts"): 0.48,
         }
     )
+
+
+def published_sensitivity() -> pd.Series:
+    """The authors' median contribution of `omega` in two-step fits, from their archive."""
+    thousandths = {
+        ("gp", "re", "fixed"): 0.98,
+        ("re", "re", "fixed"): 1.45,
+        ("gp", "gp", "fixed"): 0.64,
+        ("gp", "re", "informative"): 0.97,
+        ("gp", "re", "vague"): 0.88,
+    }
+    return pd.Series(thousandths).rename_axis(["rates", "immigration", "count_error"]) / 1000
+
+
+def published_study() -> pd.DataFrame:
+    """Their mean true and estimated contributions of `omega`, and 90% intervals' coverage."""
+    columns = {
+        "replicates": 100,
+        "truth": np.array([-0.01, 0.24, 0.91]) / 1000,
+        "estimate": np.array([0.14, 0.25, 0.70]) / 1000,
+        "coverage": [0.45, 0.93, 0.81],
+    }
+    return pd.DataFrame(columns, pd.Index(IMMIGRATION_SD, name="setting"))
+
+
+def simulate_level(
+    fitted: Fit, histories: Histories, level: str, seed: int | np.random.Generator
+) -> SealCase:
+    """New histories and counts from one draw of a joint fit with random-effects immigration.
+
+    The `level` of variation in immigration is a key of `IMMIGRATION_SD`. At "low", the same number
+    arrives every year. Each tagged female keeps her cohort and tags.
+    """
+    if level not in IMMIGRATION_SD:
+        raise InputError(f"level must be one of {list(IMMIGRATION_SD)}, not {level!r}.")
+    if not {"tau", "immigration_sd"} <= set(fitted.posterior):
+        raise InputError('This needs a fit from fit_ipm, with immigration="re".')
+    rng, posterior = np.random.default_rng(seed), fitted.posterior
+    draw = posterior.isel({dim: rng.integers(posterior.sizes[dim]) for dim in ("chain", "draw")})
+    rates = {name: draw[name].values for name in (*VITAL_RATES, *DETECTION_RATES, "tau")}
+
+    years, sd = pd.Index(draw["count_year"].values, name="year"), IMMIGRATION_SD[level]
+    expected = rng.lognormal(draw["immigration_mean"].item(), sd, len(years))
+    during = draw.sel(step=draw["count_step"].values)
+    sizes = simulate_population(
+        {name: during[name].values for name in (*VITAL_RATES, "sW")},
+        np.floor([draw[stage].values[0] for stage in STAGES[:-1]]),
+        rng.poisson(expected) if sd else np.floor(expected),
+        rng,
+    )
+    counts = pd.Series(rng.normal(breeders(sizes), 10).round(), years, name="count")
+    truth = rates | {"sW": draw["sW"].values, "N": sizes}
+    return SealCase(simulate(tagged_female_model(), histories, rates, rng), counts, truth)
 
 
 def load(data: DataChoice = "auto") -> SealCase:

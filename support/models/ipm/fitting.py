@@ -89,16 +89,17 @@ def fit_two_step_ipm(
 
 
 def _fit(model: pm.Model, options: dict[str, Any]) -> Fit:
+    # A GP's changing spread gives the rates long tails, which need smaller steps and more draws.
+    target_accept, effort = (0.95, 1.125) if "spread_z" in model.named_vars else (0.93, 0.75)
     defaults: dict[str, Any] = {
         "report": [name for name in _STORED if name in model.named_vars],
         "derive": partial(_by_name, model),
         # Full jitter would multiply up through the years, and start chains far from the counts.
         "jitter": {rv.name: 0.3 for rv in model.free_RVs},
-        # A GP's changing spread gives the rates long tails, which need smaller steps.
-        "target_accept": 0.95 if "spread_z" in model.named_vars else 0.93,
+        "target_accept": target_accept,
         "adaptation": "draw_diag",
     }
-    return fit(model, **defaults | options | {"effort": 0.75 * options.get("effort", 1)})
+    return fit(model, **defaults | options | {"effort": effort * options.get("effort", 1)})
 
 
 def _by_name(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:

@@ -7,6 +7,8 @@ with one tag or two. A female with no tags left cannot be told from a dead one.
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from support.models.multievent import MultiEvent
 
 __all__ = ["VITAL_RATES", "tagged_female_model"]
@@ -75,3 +77,15 @@ def tagged_female_model() -> MultiEvent:
         emissions=emissions,
         starts=lambda r: {(f"M:{tags}", f"Pb0:{tags}"): 1 for tags in (1, 2)},
     )
+
+
+def impossible_sightings(codes: np.ndarray) -> list[tuple[np.ndarray, str]]:
+    """The cells that break each rule, among (animal, year) events from 1, with 0 for not seen."""
+    seen, moult_only = codes > 0, np.isin(codes, [EVENTS.index(f"M:{n}") + 1 for n in (1, 2)])
+    age = np.logical_or.accumulate(seen, axis=1).cumsum(axis=1) - 1
+    lost_one = np.logical_or.accumulate(codes % 2 == 1, axis=1)
+    return [
+        (seen & (age == 0) & ~moult_only, "cannot start a history: a pup is 7 or 8, by its tags."),
+        (seen & (age > 0) & (age < 3) & ~moult_only, "is a breeder's code, at under three years."),
+        (seen & (codes % 2 == 0) & lost_one, "has two tags, after a sighting with one."),
+    ]

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from support.errors import InputError
 from support.models.ipm.life_cycle import VITAL_RATES
 from support.models.ipm.priors import PopulationPriors
 
-__all__ = ["STAGES", "initial_stage_means", "project", "projection_matrix"]
+__all__ = ["STAGES", "initial_stage_means", "project", "projection_matrix", "simulate_population"]
 
 STAGES = ("Pb1", "Pb2", "Pb3", "Pb4", "Br", "Nb", "In")
 RATES = (*VITAL_RATES, "sW")
@@ -93,4 +94,23 @@ def project(
         if shocks is not None:
             flows = matched_lognormal(flows, flows * (1 - chance), shocks[..., t, :])
         sizes[..., t + 1, :] += flows @ TARGETS
+    return sizes
+
+
+def simulate_population(
+    rates: Mapping[str, ArrayLike],
+    initial: ArrayLike,
+    immigrants: ArrayLike,
+    seed: int | np.random.Generator,
+) -> np.ndarray:
+    """As `project`, but in whole animals: each flow is an independent binomial draw."""
+    rng, chances = np.random.default_rng(seed), flow_chances(rates)
+    for animals in map(np.asarray, (initial, immigrants)):
+        if not ((animals >= 0) & (animals % 1 == 0)).all():
+            raise InputError("The first year's stages and the immigrants must be whole numbers.")
+    sizes = np.zeros((*np.shape(immigrants), len(STAGES)))
+    sizes[..., 0, :-1], sizes[..., -1] = initial, immigrants
+    for t in range(sizes.shape[-2] - 1):
+        pools = (sizes[..., t, :] @ SOURCES.T).astype(int)
+        sizes[..., t + 1, :] += rng.binomial(pools, chances[..., t, :]) @ TARGETS
     return sizes

@@ -108,6 +108,19 @@ def test_the_two_step_prior_has_the_first_steps_moments(early, joint):
         ipm.fit_two_step_ipm(joint, early[1])
 
 
+def test_a_simulated_level_has_that_variation_in_whole_immigrants(early, joint):
+    cases = {
+        level: [seals.simulate_level(joint, early[0], level, seed) for seed in range(40)]
+        for level in ("low", "high")
+    }
+    low, high = (np.array([case.truth["N"][:, -1] for case in cases[k]]) for k in cases)
+    assert (np.ptp(low, axis=1) == 0).all()
+    assert np.log(high).var(axis=1, ddof=1).mean() == pytest.approx(0.4**2 + 1 / 50, rel=0.25)
+    errors = [case.counts - case.truth["N"][:, [4, 6]].sum(axis=1) for case in cases["high"]]
+    assert np.std(errors) == pytest.approx(10, rel=0.12)
+    assert (cases["low"][0].histories.first_idx == early[0].first_idx).all()
+
+
 @pytest.mark.parametrize(
     ("counts", "options", "message"),
     [

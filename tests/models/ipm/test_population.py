@@ -2,11 +2,28 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from support.models.ipm import growth_rate, initial_stage_means, projection_matrix
+from support.models.ipm import (
+    growth_rate,
+    initial_stage_means,
+    projection_matrix,
+    simulate_population,
+)
 from support.models.ipm.gaussian_process import Waves, eigenbasis, kernel
 from support.models.ipm.likelihood import _counts
 from support.models.ipm.population import RATES, breeders, matched_lognormal, project
 from support.models.ipm.steering import STEERED, steered_sizes
+
+
+def test_whole_animals_have_the_moments_of_their_lognormal_stand_ins():
+    rates = dict.fromkeys(RATES, np.array([0.8, 0.6, 0.7]))
+    initial, immigrants = np.array([200, 150, 90, 40, 500, 200]), np.full((20_000, 4), 50)
+    whole = simulate_population(rates, initial, immigrants, seed=1)[:, -1]
+    shocks = np.random.default_rng(2).normal(size=(20_000, 3, 13))
+    assert (whole % 1 == 0).all()
+    expected = project(rates, initial, immigrants[0])[-1]
+    np.testing.assert_allclose(whole.mean(axis=0), expected, rtol=0.01)
+    smooth = project(rates, initial, immigrants, shocks)[:, -1]
+    np.testing.assert_allclose(whole.std(axis=0), smooth.std(axis=0), rtol=0.03)
 
 
 def test_initial_means_equal_the_authors():
