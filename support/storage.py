@@ -2,13 +2,17 @@
 
 import functools
 import hashlib
+import json
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import platformdirs
+
+from support.errors import InputError
 
 __all__: list[str] = []
 
@@ -43,3 +47,20 @@ def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text by rename."""
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def read_versioned(path: Path, what: str, newest: int) -> dict[str, Any]:
+    """The JSON record of a folder that holds `what`, if this release can read its format."""
+    try:
+        record: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
+        version = int(record["format_version"])
+    except FileNotFoundError:
+        raise InputError(f"{path.parent} holds no {what}: it has no {path.name}.") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged ({error}).") from error
+    if version > newest:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to {newest}. "
+            "Upgrade popdyn-book."
+        )
+    return record

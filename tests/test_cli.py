@@ -19,14 +19,14 @@ def popdyn(*arguments):
     return subprocess.run(command, capture_output=True, text=True)
 
 
-def test_fit_writes_its_four_files(need_real, tmp_path):
+def test_fit_writes_its_files(need_real, tmp_path):
     need_real("wildebeest.RData")
     out = tmp_path / "it's {a} [red]folder"
     done = popdyn("fit", "state-space", "--out", out)
     assert done.returncode == 0, done.stderr
     assert str(out) in done.stdout
     names = sorted(path.name for path in out.iterdir())
-    assert names == ["posterior.nc", "report.html", "run.json", "summary.csv"]
+    assert names == ["posterior.nc", "priors.yaml", "report.html", "run.json", "summary.csv"]
 
     header = "parameter,mean,sd,q2.5,q50,q97.5,ess_bulk,ess_tail,r_hat\n"
     assert (out / "summary.csv").read_text().startswith(header)
@@ -88,6 +88,7 @@ def test_fit_never_falls_back_to_the_twin(no_real_data, tmp_path, model):
         (["fit", "gnu"], "gnu"),
         (["fit", "state-space"], "--out"),
         (["fit", "state-space", "--out", __file__], "needs a folder"),
+        (["check", "state-space", "absent.csv"], "absent.csv cannot be read"),
         (["build", "-p", "sead", "-1"], "parameter 'sead'"),
         (["data", "--fetch"], "POPDYN_OFFLINE forbids"),
     ],

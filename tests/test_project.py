@@ -8,13 +8,15 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 LAYERS = [
-    {"errors", "storage"},
+    {"errors"},
+    {"storage"},
     {"data"},
     {"checks"},
     {"sampling", "plots"},
     {"models"},
     {"cases"},
     {"publishing", "studies"},
+    {"analysis"},
     {"cli"},
 ]
 

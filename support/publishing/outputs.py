@@ -3,32 +3,46 @@
 import json
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from math import isfinite
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from support import __version__
+from support.data.tables import to_csv
 from support.errors import InputError
 from support.sampling import Fit
 from support.sampling.fingerprint import library_versions
-from support.storage import write_text
+from support.storage import read_versioned, write_text
 
 __all__: list[str] = []
 
 FORMAT_VERSION = 1
-_FILES = ("run.json", "report.html", "tltre.csv", "summary.csv", "posterior.nc")
+_RESULTS = ("run.json", "report.html", "tltre.csv", "summary.csv", "posterior.nc")
+_AS_READ = (
+    "counts.csv",
+    "groups.csv",
+    "histories.csv",
+    "densities.csv",
+    "edges.csv",
+    "map.geojson",
+)
+_FILES = (*_RESULTS, "priors.yaml", *(f"as-read-{name}" for name in _AS_READ))
 
 
-def check_folder(out: Path, force: bool) -> None:
+def check_folder(out: Path, force: bool, inputs: Sequence[Path] = ()) -> None:
     """Refuse, before any sampling, a folder that cannot be written or already holds a fit."""
     nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file, but --out needs a folder.")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write to {nearest}. Choose another --out.")
+    for path in inputs:
+        if path.resolve() in [(out / name).resolve() for name in _RESULTS]:
+            raise InputError(f"The results would overwrite {path}. Choose another --out.")
     if not force and (used := [name for name in _FILES if (out / name).exists()]):
         raise InputError(
             f"{out} already holds {', '.join(used)}. Choose another --out, or add --force to "
@@ -41,10 +55,11 @@ def write_fit(
     result: Fit,
     model: str,
     inputs: Mapping[str, str],
-    options: Mapping[str, object],
+    settings: Mapping[str, object],
     tables: Mapping[str, pd.DataFrame],
+    files: Mapping[str, str],
 ) -> None:
-    """Write the draws, the tables and, last, `run.json`. An earlier fit's report is removed."""
+    """Write the draws, the tables, any other files and, last, `run.json`. Stale ones go."""
     verdict = {
         name: None if isinstance(value, float) and not isfinite(value) else value
         for name, value in asdict(result.verdict).items()
@@ -53,7 +68,7 @@ def write_fit(
         "format_version": FORMAT_VERSION,
         "model": model,
         "inputs": [{"file": name, "sha256": sha256} for name, sha256 in inputs.items()],
-        "options": dict(options),
+        **settings,
         "seed": result.seed,
         "sampler": {
             "chains": result.posterior.sizes["chain"],
@@ -72,8 +87,19 @@ def write_fit(
         "gate": {"passed": result.verdict.passed, **verdict, "limits": asdict(result.profile.gate)},
     }
     result.save(out / "posterior.nc")
-    for stale in ("run.json", "report.html", "tltre.csv"):
+    for stale in set(_FILES) - {"posterior.nc", *files}:
         (out / stale).unlink(missing_ok=True)
     for name, table in {"summary": result.summary, **tables}.items():
-        write_text(out / f"{name}.csv", table.to_csv(float_format="%.6g", lineterminator="\n"))
+        write_text(out / f"{name}.csv", to_csv(table.reset_index(), digits=6))
+    for name, text in files.items():
+        write_text(out / name, text)
     write_text(out / "run.json", json.dumps(record, indent=2) + "\n")
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """The contents of `run.json`, if this release can read them."""
+    path = folder / "run.json"
+    record = read_versioned(path, "fit", FORMAT_VERSION)
+    if absent := {"model", "options", "inputs"} - set(record):
+        raise InputError(f"{path} is damaged: it has no {min(absent)!r}.")
+    return record

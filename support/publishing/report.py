@@ -1,7 +1,6 @@
 """The one-page report of `popdyn fit`: a template run by papermill, as self-contained HTML."""
 
 import html
-from collections.abc import Mapping
 from pathlib import Path
 
 from markdown_it import MarkdownIt
@@ -17,18 +16,20 @@ _TEMPLATES = Path(__file__).parent / "templates"
 _MARKDOWN = MarkdownIt("commonmark", {"html": False})
 
 
-def make_report(template: str, parameters: Mapping[str, object]) -> str:
-    """Run a template, and return its prose, tables and figures without its code."""
-    chapter = Chapter.read(_TEMPLATES / f"{template}.md")
-    page = make_page(chapter, Run("full", "real", parameters), Kernels())
-    title = page.cells[0].source.splitlines()[0].lstrip("# ")
+def make_report(model: str, folder: Path) -> str:
+    """Run a model's template on a fit's folder, and return the page without its code."""
+    own = Chapter.read(_TEMPLATES / f"{model}.md")
+    title, _, rest = own.text.partition("\n")
+    opening, closing = (Chapter.read(_TEMPLATES / f"{k}.md").text for k in ("opening", "closing"))
+    chapter = Chapter(own.path, "\n".join([title, "", opening, rest, closing]))
+    page = make_page(chapter, Run("full", "real", {"folder": str(folder.resolve())}), Kernels())
     style = (_TEMPLATES / "report.css").read_text(encoding="utf-8")
     body = "\n".join(map(_cell_html, page.cells))
     return (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{html.escape(title)}</title>\n<style>\n{style}</style>\n<main>\n{body}</main>\n"
-        "</html>\n"
+        f"<title>{html.escape(title[2:])}</title>\n<style>\n{style}</style>\n"
+        f"<main>\n{body}</main>\n</html>\n"
     )
 
 

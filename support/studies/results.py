@@ -10,7 +10,7 @@ import pandas as pd
 
 from support.checks import recovery_scores
 from support.errors import InputError
-from support.storage import write_text
+from support.storage import read_versioned, write_text
 
 __all__ = ["StudyResults", "load_study"]
 
@@ -102,20 +102,7 @@ def write_header(folder: Path, header: Mapping[str, Any]) -> None:
 
 def read_header(folder: Path) -> dict[str, Any]:
     """The contents of `study.json`, if this release can read its folder."""
-    path = folder / "study.json"
-    try:
-        header: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
-        version = int(header["format_version"])
-    except FileNotFoundError:
-        raise InputError(f"{folder} holds no study: it has no study.json.") from None
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error}).") from error
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade popdyn-book."
-        )
-    return header
+    return read_versioned(folder / "study.json", "study", FORMAT_VERSION)
 
 
 def load_study(folder: str | Path) -> StudyResults:

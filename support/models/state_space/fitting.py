@@ -64,6 +64,7 @@ def fit_state_space(
     profile: str | Profile = "full",
     seed: int = SEED,
     effort: float = 1,
+    target_accept: float = 0.995,  # The slopes are much better known when sigma is small.
     must_converge: bool = True,
     cache: bool = True,
 ) -> StateSpaceFit:
@@ -78,7 +79,7 @@ def fit_state_space(
         profile,
         seed=seed,
         effort=1.5 * effort,
-        target_accept=0.995,  # The slopes are much better known when sigma is small.
+        target_accept=target_accept,
         jitter=jitter,
         derive=partial(_add_states, survey, growth),
         must_converge=False,

@@ -1,6 +1,7 @@
 """The state-space model in PyMC, and its priors."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
@@ -23,16 +24,26 @@ class StateSpacePriors:
     """
 
     beta0_sd: float = 1000**0.5  # beta0 ~ Normal(0, beta0_sd)
-    beta_sd: float = 1000**0.5  # each covariate's beta ~ Normal(0, beta_sd)
+    beta_sd: float | Mapping[str, float] = 1000**0.5  # beta ~ Normal(0, beta_sd), or one a name
     sigma_max: float = 1.0  # sigma ~ Uniform(0, sigma_max)
     initial_max: float = 0.7  # the first year's N ~ Uniform(0, initial_max)
     crowding_sd: float = 0.25  # crowding ~ HalfNormal(crowding_sd)
     sigma_obs_max: float = 1.0  # sigma_obs ~ Uniform(0, sigma_obs_max)
 
     def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
+        named = self.beta_sd if isinstance(self.beta_sd, Mapping) else {}
+        values = {k: v for k, v in vars(self).items() if k != "beta_sd" or v is not named}
+        for name, value in [*values.items(), *((f"beta_sd[{k}]", v) for k, v in named.items())]:
             if not (isinstance(value, int | float | np.number) and 0 < value < np.inf):
                 raise InputError(f"The prior's {name} must be a number above 0, not {value!r}.")
+
+    def beta_sds(self, survey: Survey) -> list[float]:
+        """`beta_sd` for each of a survey's covariates."""
+        if not isinstance(self.beta_sd, Mapping):
+            return [self.beta_sd] * len(survey.covariates)
+        if odd := sorted(set(self.beta_sd) ^ set(survey.covariates)):
+            raise InputError(f"beta_sd needs each of {list(survey.covariates)}; check {odd[0]!r}.")
+        return [self.beta_sd[name] for name in survey.covariates]
 
 
 def build_state_space_model(
@@ -123,7 +134,7 @@ def _as_data(
     }
     wrapped = [
         SimpleNamespace(**{k: pm.Data(k, np.array(v, float, order="C")) for k, v in group.items()})
-        for group in (data, asdict(priors))
+        for group in (data, vars(priors) | {"beta_sd": priors.beta_sds(survey)})
     ]
     return wrapped[0], wrapped[1]
 

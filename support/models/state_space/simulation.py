@@ -66,7 +66,10 @@ def draw_prior(
     return Parameters(
         growth=growth,
         beta0=rng.normal(0, priors.beta0_sd, draws),
-        beta={name: rng.normal(0, priors.beta_sd, draws) for name in design.covariates},
+        beta={
+            name: rng.normal(0, sd, draws)
+            for name, sd in zip(design.covariates, priors.beta_sds(design), strict=True)
+        },
         crowding=0.0 if growth == "exponential" else crowding,
         sigma=rng.uniform(0, priors.sigma_max, draws),
         initial=rng.uniform(0, priors.initial_max, draws),

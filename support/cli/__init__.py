@@ -3,29 +3,19 @@
 import ast
 import gc
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
-from rich.console import Console
 
 from support import __version__
+from support.cli import common, models
+from support.cli.common import EXIT_BAD_INPUT, EXIT_FAILED, PROFILES
 from support.data import SOURCES, DataUnavailableError, fetch
 from support.data.files import locate
 from support.errors import InputError, PopdynError
 
 __all__ = ["main"]
-
-EXIT_FAILED, EXIT_BAD_INPUT, EXIT_NOT_CONVERGED = 1, 2, 3
-
-_PROFILES = click.Choice(["quick", "full"])
-_PRIORS = click.Choice(["gp", "re"])
-
-
-def _console() -> Console:
-    # Messages quote users' paths and labels, which must not be read as markup.
-    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -36,7 +26,7 @@ def popdyn() -> None:
 
 @popdyn.command()
 @click.argument("chapters", nargs=-1)
-@click.option("--profile", type=_PROFILES, help="Default: quick, or full with --freeze.")
+@click.option("--profile", type=PROFILES, help="Default: quick, or full with --freeze.")
 @click.option(
     "--data",
     type=click.Choice(["auto", "real", "simulated"]),
@@ -60,7 +50,7 @@ def build(
     from support.publishing.build import build_book
     from support.publishing.chapters import find_book
 
-    root, console = find_book(), _console()
+    root, console = find_book(), common.console()
     index = build_book(
         root,
         out or root / "_build",
@@ -87,7 +77,7 @@ def _literal(text: str) -> object:
 @click.option("--fetch", "download", is_flag=True, help="Download every file that is missing.")
 def data(download: bool) -> None:
     """List the data sets: where each is, its credit and its licence."""
-    console, failures = _console(), []
+    console, failures = common.console(), []
     for name, source in SOURCES.items():
         try:
             where = str((fetch(name) if download else locate(source)) or "not on this machine")
@@ -103,86 +93,8 @@ def data(download: bool) -> None:
         raise InputError("\n\n".join(map(str, failures)))
 
 
-@popdyn.group(subcommand_metavar="MODEL [OPTIONS]")
-def fit() -> None:
-    """Fit a model to the book's data, as its paper does."""
-
-
-def _fit_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in (
-        click.option("--force", is_flag=True, help="Replace an earlier fit in DIR."),
-        click.option("--report/--no-report", default=True, help="Write report.html (the default)."),
-        click.option("--seed", type=click.IntRange(0, 2**64 - 1), default=1, show_default=True),
-        click.option("--profile", type=_PROFILES, default="full", show_default=True),
-        click.option("--out", type=Path, required=True, metavar="DIR", help="Folder for results."),
-    ):
-        command = option(command)
-    return command
-
-
-@fit.command("state-space")
-@_fit_options
-@click.option(
-    "--growth",
-    type=click.Choice(["exponential", "ricker", "gompertz"]),
-    default="exponential",
-    show_default=True,
-)
-def state_space(growth: str, **options: Any) -> None:
-    """The wildebeest model of Tseitlin and Akash (2023)."""
-    _run_fit("state-space", {"growth": growth}, **options)
-
-
-@fit.command()
-@_fit_options
-@click.option("--rates", type=_PRIORS, default="gp", show_default=True, help="Vital rates' prior.")
-@click.option("--immigration", type=_PRIORS, default="re", show_default=True, help="Its prior.")
-def ipm(rates: str, immigration: str, **options: Any) -> None:
-    """The elephant seal model of Christian et al.: gp is Gaussian process, re random effects."""
-    _run_fit("ipm", {"rates": rates, "immigration": immigration}, **options)
-
-
-@fit.command()
-@_fit_options
-@click.option(
-    "--overdispersed",
-    type=click.Choice(["none", "auxiliary", "both"]),
-    default="none",
-    show_default=True,
-    help="Which counts are negative binomial: the elk's, or the packs' too.",
-)
-def groups(overdispersed: str, **options: Any) -> None:
-    """The wolf and elk model of McGrane-Corrigan et al."""
-    _run_fit("groups", {"overdispersed": overdispersed}, **options)
-
-
-@fit.command()
-@_fit_options
-@click.option(
-    "--field",
-    type=click.Choice(["yearly", "shared", "none"]),
-    default="yearly",
-    show_default=True,
-    help="A new CAR field each year, one for all years, or none.",
-)
-@click.option("--year-effects", is_flag=True, help="Add a random effect for each year.")
-def growth(field: str, year_effects: bool, **options: Any) -> None:
-    """The deer model of Toivonen et al., for Wisconsin's white-tailed deer."""
-    _run_fit("growth", {"field": field, "year_effects": year_effects}, **options)
-
-
-@fit.command()
-@_fit_options
-@click.option(
-    "--movement",
-    type=click.FloatRange(0, 1),
-    metavar="P",
-    help="Every species' yearly chance of changing unit. Default: the book's, by species.",
-)
-@click.option("--unsuitable", is_flag=True, help="Add zeros that depend on the covariates.")
-def community(movement: float | None, unsuitable: bool, **options: Any) -> None:
-    """The bird model of Tang et al. (2022), for six species in North Carolina."""
-    _run_fit("community", {"movement": movement, "unsuitable": unsuitable}, **options)
+popdyn.add_command(models.check)
+popdyn.add_command(models.fit)
 
 
 @popdyn.command()
@@ -199,7 +111,7 @@ def study(name: str, out: Path, **options: Any) -> None:
     """Run the simulation study NAME, or resume it."""
     from support.studies import get_study, run_study
 
-    console = _console()
+    console = common.console()
     results = run_study(get_study(name), out, console=console, **options)
     console.print(results.tally().to_string())
     for row in results.replicates.query("status == 'failed'").head(5).itertuples():
@@ -207,13 +119,6 @@ def study(name: str, out: Path, **options: Any) -> None:
     console.print(f"The results are in {out}")
     if (results.replicates["status"] == "failed").any():
         sys.exit(EXIT_FAILED)
-
-
-def _run_fit(model: str, choices: dict[str, Any], **options: Any) -> None:
-    from support.publishing.fits import run_fit
-
-    if not run_fit(model, choices, _console(), **options):
-        sys.exit(EXIT_NOT_CONVERGED)
 
 
 def main() -> None:

@@ -1,0 +1,232 @@
+"""Capture histories and `year,count`. The histories' codes decide the life cycle."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from support.analysis.base import Analysis, Options, Priors
+from support.analysis.priors import law, plain, rounded, sections
+from support.analysis.recapture import describe_rates, expand, history_table
+from support.analysis.shared import in_order, read_long
+from support.cases import seals
+from support.data.tables import Form, Reading, Source
+from support.data.tables.histories import read_histories
+from support.errors import InputError, PopdynError
+from support.models import cjs, ipm
+from support.models.cjs.model import check_variation
+from support.models.ipm.evidence import yearly_evidence
+from support.models.ipm.life_cycle import EVENTS, impossible_sightings
+from support.models.multievent import Circuit, Histories
+from support.sampling import Fit
+
+__all__: list[str] = []
+
+_STAGED = {"rates": "re", "immigration": "re", "count_error": "vague"}
+_PLAIN = {"survival": "random", "recapture": "time"}
+
+
+class Census(NamedTuple):
+    """`staged` histories have the seals' events, and the others only 0 and 1."""
+
+    histories: Histories
+    counts: pd.Series
+    staged: bool
+
+
+class Integrated(Analysis):
+    """`data` has `histories`, `counts`, and whether they are `staged`."""
+
+    model, sources = "ipm", ("histories", "counts")
+    for_files = "first_year", "groups", *_PLAIN
+    defaults: ClassVar[Options] = {**dict.fromkeys([*_STAGED, *_PLAIN, "first_year"]), "groups": ()}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        histories, counts, staged = self.data
+        table = history_table(histories, ipm.tagged_female_model() if staged else cjs.MODEL)
+        return {
+            "histories": table,
+            "counts": counts.rename("count").rename_axis("year").reset_index(),
+        }
+
+    @classmethod
+    def _read(cls, sources: Sequence[Source], reading: Reading, options: Options) -> Self:
+        given = options["first_year"], options["groups"]
+        frame, dated = read_histories(sources[0], reading, EVENTS, *given, check=_check_events)
+        table, rows = read_long(sources[1], Form("count"), reading)
+        staged, years = bool(frame.iloc[:, 2:].max(axis=None) > 1), np.array(frame.columns[2:], int)
+        if not dated and rows["year"].max() > years[-1]:
+            if rows["year"].max() - rows["year"].min() != years[-1] - years[0]:
+                reading.stop("The histories do not say which years they cover. Give --first-year.")
+            years = years - years[0] + int(rows["year"].min())
+            reading.note(f"The histories were taken to start in {years[0]}, as the counts do.")
+        counted = rows["count"].notna() & rows["year"].notna()
+        span = f"{{}} is outside the histories, which span {years[0]} to {years[-1]}."
+        table.refuse("year", counted & ~rows["year"].isin(years), span)
+        table.refuse("count", rows["count"] == 0, "{} is too few: this model needs some animals.")
+        reading.finish()
+
+        counts = in_order(rows[counted], []).set_index("year")["count"]
+        if len(counts) < 4:
+            reading.stop(f"{table.name} needs at least four counts, but has {len(counts)}.")
+        counts = counts.reindex(range(counts.index[0], counts.index[-1] + 1))
+        frame = frame.set_axis(["group", "freq", *years], axis=1)
+        if not staged and frame["group"].nunique() > 1:
+            reading.note("The groups of histories were pooled, since there is one count.")
+            frame["group"] = "all"
+        data = Census(
+            expand(frame, ipm.tagged_female_model() if staged else cjs.MODEL, reading),
+            counts,
+            staged,
+        )
+        options = _settle(options, _STAGED if staged else _PLAIN)
+        if staged:
+            return cls(data, options, _scaled_priors(data))
+        check_variation(options["survival"], options["recapture"])
+        reading.note(
+            "With only 0s and 1s, recruits and immigrants are estimated together as gains."
+        )
+        return cls(
+            data, options, plain({"rates": cjs.CJSPriors(), "population": cjs.CountPriors()})
+        )
+
+    @classmethod
+    def _book(cls, options: Options) -> Self:
+        case = seals.load("real")
+        options = _settle(options, _STAGED | {"rates": "gp", "count_error": "fixed"})
+        priors = plain({"rates": ipm.VitalRatePriors(), "population": ipm.PopulationPriors()})
+        return cls._of_book(Census(case.histories, case.counts, True), options, priors, seals.FILES)
+
+    def _built(self) -> list[Any]:
+        if self.data.staged:
+            return sections(self.priors, rates=ipm.VitalRatePriors, population=ipm.PopulationPriors)
+        return sections(self.priors, rates=cjs.CJSPriors, population=cjs.CountPriors)
+
+    def _describe(self) -> list[tuple[str, str, str]]:
+        rates, p = self._built()
+        if self.data.staged:
+            return _describe_stages(rates, p, self.options, self.data.counts)
+        mean = self.data.counts.mean()
+        return [
+            *describe_rates(rates, self.options, "rates: "),
+            ("gain", law("Normal", 0, p.gain_sd), "population: gain_sd"),
+            ("sigma", law("HalfNormal", mean * p.sigma_share), "population: sigma_share"),
+            ("sigma_c", law("HalfNormal", mean * p.sigma_c_share), "population: sigma_c_share"),
+        ]
+
+    def _sample(self, say: Callable[[str], None], **options: Any) -> Fit:
+        (histories, counts, staged), (rate_priors, priors) = self.data, self._built()
+        choices = {name: self.options[name] for name in (_STAGED if staged else _PLAIN)}
+        choices |= {"rate_priors": rate_priors, "priors": priors}
+        if not staged:
+            return cjs.fit_cjs_with_counts(histories, counts, **choices, **options)
+        if choices["rates"] == "gp":
+            say("First, the GP's hyperparameters. This takes minutes, and is then cached.")
+            first = options | {"cache": True, "must_converge": False}
+            full_gp = ipm.fit_capture(histories, "gp", priors=rate_priors, **first)
+            if not full_gp.verdict.passed:
+                raise PopdynError(
+                    "The IPM was not fitted, because its hyperparameters are unsure. "
+                    f"{full_gp.verdict} Try --effort 2, or --rates re."
+                )
+            choices["hyperparameters"] = ipm.gp_hyperparameters(full_gp)
+        return ipm.fit_ipm(histories, counts, **choices, **options)
+
+    def _results(self, result: Fit) -> Mapping[str, pd.DataFrame]:
+        if not self.data.staged:
+            return {"tltre": cjs.growth_drivers(result).summary()}
+        years = self.data.counts.index  # The first few years' stages owe much to their priors.
+        return {"tltre": ipm.growth_drivers(result, years[min(4, len(years) // 4)]).summary()}
+
+
+def _check_events(codes: np.ndarray) -> list[tuple[np.ndarray, str]]:
+    return impossible_sightings(codes) if codes.max() > 1 else []
+
+
+def _settle(options: Options, defaults: Mapping[str, str]) -> Options:
+    for name in {*_STAGED, *_PLAIN} - set(defaults):
+        if options[name] is not None:
+            kind = "only 0s and 1s" if name in _STAGED else "the staged event codes"
+            raise InputError(f"--{name.replace('_', '-')} does not apply to histories with {kind}.")
+    return options | {name: options[name] or value for name, value in defaults.items()}
+
+
+def _scaled_priors(data: Census) -> Priors:
+    """The first year's stages follow from these histories' own rough rates, not from the seals'."""
+    evidence = yearly_evidence(Circuit(ipm.tagged_female_model(), data.histories))
+    weights, mean = evidence.precision, data.counts.mean()
+    typical = expit((evidence.estimate * weights).sum(axis=1) / (weights.sum(axis=1) + 1))
+    population = replace(
+        ipm.PopulationPriors(),
+        typical_rates=(*(rounded(rate, 2) for rate in typical.clip(0.01, 0.99)), 0.96),
+        immigrants=rounded(mean / 10),
+        random_level_sd=0.5,
+        smooth_level_sd=0.5,
+        count_sd=rounded(mean / 20),
+        informative_sd=rounded(mean / 80),
+        vague_sd=rounded(mean / 10),
+    )
+    return dict(plain({"rates": ipm.VitalRatePriors(), "population": population}))
+
+
+def _describe_stages(
+    r: ipm.VitalRatePriors, p: ipm.PopulationPriors, options: Options, counts: pd.Series
+) -> list[tuple[str, str, str]]:
+    if len(p.typical_rates) != 8 or max(p.typical_rates) > 1 or np.shape(p.weaning) != (2,):
+        raise InputError("typical_rates needs eight probabilities, and weaning two beta shapes.")
+    centre, first = np.log(p.immigrants), ipm.initial_stage_means(counts.iloc[0], p)
+    choices: dict[str, dict[str, list[tuple[str, str, str]]]] = {
+        "rates": {
+            "re": [
+                ("rate_mean", law("Normal", 0, r.mean_sd), "rates: mean_sd"),
+                ("rate_sd", law("Exponential", r.sd_rate), "rates: sd_rate"),
+            ],
+            "gp": [
+                ("each rate's heights", law("HalfNormal", r.height_sd), "rates: height_sd"),
+                ("mean_length", law("LogNormal", np.log(r.mean_length), r.length_log_sd), "rates"),
+                (
+                    "spread_length",
+                    law("LogNormal", np.log(r.spread_length), r.length_log_sd),
+                    "rates",
+                ),
+            ],
+        },
+        "immigration": {
+            "re": [
+                ("immigration_mean", law("Normal", centre, p.random_level_sd), "immigrants"),
+                ("immigration_sd", law("HalfNormal", p.random_spread_sd), "random_spread_sd"),
+            ],
+            "gp": [
+                ("immigration_mean", law("Normal", centre, p.smooth_level_sd), "immigrants"),
+                ("immigration_height", law("HalfNormal", p.height_sd), "height_sd"),
+                (
+                    "immigration_length",
+                    law("LogNormal", np.log(p.length), p.length_log_sd),
+                    "length",
+                ),
+            ],
+        },
+        "count_error": {
+            "fixed": [("sigma_c", f"{p.count_sd:g}", "count_sd")],
+            "informative": [("sigma_c", law("Normal", p.count_sd, p.informative_sd), "count_sd")],
+            "vague": [("sigma_c", law("HalfNormal", p.vague_sd), "vague_sd")],
+        },
+    }
+    rows = [("detection, tau", "Uniform(0, 1)", "")]
+    for name, known in choices.items():
+        if options[name] not in known:
+            raise InputError(f"{name} must be one of {list(known)}, not {options[name]!r}.")
+        rows += known[options[name]]
+    rows.append(("sW", law("Beta", *p.weaning), "weaning"))
+    for stage, mean in zip(ipm.STAGES, first, strict=False):
+        rows.append(
+            (
+                f"{stage}[{counts.index[0]}]",
+                law("Normal", mean, mean * p.initial_cv),
+                "typical_rates",
+            )
+        )
+    return [(a, b, key if key[:5] in ("", "rates") else f"population: {key}") for a, b, key in rows]

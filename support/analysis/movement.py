@@ -1,0 +1,81 @@
+"""From a map and the movement options to each species' redistribution."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import shapely
+
+from support.analysis.base import Options
+from support.analysis.priors import rounded
+from support.data.tables import Reading
+from support.data.tables.reading import fold
+from support.errors import InputError
+from support.models.community import Landscape
+
+__all__: list[str] = []
+
+_CHANCE = 0.1
+
+
+def landscape(
+    shapes: Mapping[str, Any], title: str, reading: Reading
+) -> tuple[dict[str, Any], Landscape]:
+    """The map as plain GeoJSON, and on a plane."""
+    features = [
+        {"type": "Feature", "properties": {"name": name}, "geometry": shapely.geometry.mapping(s)}
+        for name, s in shapes.items()
+    ]
+    geojson = {"type": "FeatureCollection", "features": features}
+    degrees = bool((np.abs(shapely.get_coordinates(list(shapes.values()))) <= [180, 90]).all())
+    if not degrees:
+        reading.note(f"{title} is not in degrees, so --dispersal is in the map's own units.")
+    try:
+        return geojson, Landscape.from_geojson(geojson, degrees=degrees)
+    except InputError as error:
+        reading.stop(f"{title}: {error}")
+
+
+def settle(
+    options: Options, species: list[str], land: Landscape | None, reading: Reading
+) -> Options:
+    """Both options for every species. With a map, `movement` is the long-distance share."""
+    chance, scale = options["movement"], options["dispersal"]
+    if land is None:
+        if scale is not None:
+            raise InputError("--dispersal needs a GeoJSON map as a second file.")
+        if chance is None:
+            reading.note(
+                f"Assumed: {_CHANCE:.0%} of animals change unit each year. Give --movement."
+            )
+        return {"movement": by_species("movement", _CHANCE if chance is None else chance, species)}
+    if scale is None:
+        scale = rounded(land.areas.median() ** 0.5 / 10, 2)
+        reading.note(f"Assumed: steps of {scale:g}, a tenth of a unit's width. Give --dispersal.")
+    return {
+        "movement": by_species("movement", chance or 0, species),
+        "dispersal": by_species("dispersal", scale, species),
+    }
+
+
+def matrices(options: Options, land: Landscape | None) -> dict[str, Any]:
+    """What `fit_community` takes as its movement."""
+    if land is None:
+        return dict(options["movement"])
+    wanted = {name: (options["dispersal"][name], far) for name, far in options["movement"].items()}
+    made = {pair: land.redistribution(*pair) for pair in set(wanted.values())}
+    return {name: made[pair] for name, pair in wanted.items()}
+
+
+def by_species(option: str, given: Any, species: list[str]) -> dict[str, float]:
+    """From one number, or from a dictionary in which "" stands for the rest."""
+    named = {fold(k): v for k, v in given.items()} if isinstance(given, Mapping) else {"": given}
+    if unknown := set(named) - {"", *map(fold, species)}:
+        raise InputError(f"--{option} names {min(unknown)!r}, but the species are {species}.")
+    values = {name: named.get(fold(name), named.get("")) for name in species}
+    for name, value in values.items():
+        if not (
+            isinstance(value, int | float) and 0 <= value <= (1 if option == "movement" else 1e9)
+        ):
+            raise InputError(f"--{option} needs a number in range for {name!r}, not {value!r}.")
+    return {name: float(value or 0) for name, value in values.items()}

@@ -1,0 +1,107 @@
+"""Priors as plain data: read from a file, laid over the defaults, and turned into a dataclass."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import yaml
+
+from support.data.tables import Reading, Source
+from support.data.tables.reading import fold
+from support.data.tables.sources import is_kind, read_text
+from support.errors import InputError
+
+__all__: list[str] = []
+
+
+def rounded(value: Any, digits: int = 3) -> float:
+    """To significant digits, so that the prior as printed is the prior as used."""
+    return float(f"{float(value):.{digits}g}")
+
+
+def plain(value: Any) -> Any:
+    """A dataclass of priors as dictionaries, lists and numbers. Pairs of names become nested."""
+    if hasattr(value, "__dataclass_fields__"):
+        value = vars(value)
+    if isinstance(value, Mapping):
+        result: dict[str, Any] = {}
+        for key, item in value.items():
+            if isinstance(key, tuple):
+                result.setdefault(key[0], {})[key[1]] = plain(item)
+            else:
+                result[str(key)] = plain(item)
+        return result
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, str):  # YAML takes 1e-3 for text.
+        try:
+            return float(value)
+        except ValueError:
+            return value
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def read_priors(source: Source, encoding: str | None) -> dict[str, Any]:
+    """From YAML, JSON or TOML, or from a dictionary."""
+    if isinstance(source, Mapping) or hasattr(source, "__dataclass_fields__"):
+        return dict(plain(source))
+    name, text = read_text(source, Reading(encoding=encoding))
+    try:
+        found = tomllib.loads(text) if is_kind(source, ".toml") else yaml.safe_load(text)
+        found = plain({} if found is None else found)
+    except (tomllib.TOMLDecodeError, yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{name} cannot be read as priors: {error}") from None
+    if not isinstance(found, dict):
+        raise InputError(f"{name} needs lines such as `sigma_max: 50`. See check --show-priors.")
+    return found
+
+
+def overlay(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The defaults, with whatever was given in their place. Letter case does not matter."""
+    result, known = dict(defaults), {fold(key): key for key in defaults}
+    for name, value in given.items():
+        key = known.get(fold(name), name)
+        nested = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = overlay(result[key], value) if nested else value
+    return result
+
+
+def build[Kind](kind: type[Kind], values: Any) -> Kind:
+    """The dataclass, which checks its own values."""
+    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    if not isinstance(values, Mapping):
+        raise InputError(f"These priors need names, from {names}; found {values!r}.")
+    if unknown := [name for name in values if name not in names]:
+        raise InputError(f"There is no prior {unknown[0]!r}. The names are {', '.join(names)}.")
+    try:
+        return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in values.items()})
+    except InputError:
+        raise
+    except (TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"A prior has the wrong form ({error}). See --show-priors.") from None
+
+
+def sections(priors: Mapping[str, Any], **kinds: type) -> list[Any]:
+    """A dataclass for each named section."""
+    if unknown := [name for name in priors if name not in kinds]:
+        raise InputError(f"There is no prior {unknown[0]!r}. Put it under one of {list(kinds)}.")
+    return [build(kind, priors[name]) for name, kind in kinds.items()]
+
+
+def to_yaml(priors: Mapping[str, Any]) -> str:
+    """Text that `read_priors` reads back."""
+
+    class Dumper(yaml.SafeDumper):
+        pass
+
+    Dumper.add_representer(
+        list, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
+    )
+    return yaml.dump(dict(priors), Dumper=Dumper, sort_keys=False, allow_unicode=True)
+
+
+def law(name: str, *numbers: Any) -> str:
+    """Such as "Normal(0, 2.5)"."""
+    return f"{name}({', '.join(f'{float(number):.4g}' for number in numbers)})"

@@ -1,0 +1,78 @@
+"""Numbers as people write them, and the decimal mark that a column uses."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from support.data.tables.reading import fold
+
+__all__: list[str] = []
+
+MISSING_LABELS = {"", "na", "n/a", "nan", "#n/a", "<na>", "null"}
+_MISSING = MISSING_LABELS | {
+    "n.a.",
+    "n.a",
+    "none",
+    "nil",
+    "nd",
+    "missing",
+    "#nv",
+    "\\n",
+    "na_real_",
+}
+_MISSING |= {".", "..", "-", "--", "\u2013", "\u2014", "?"}
+_MISSING -= {"none", "nil"}  # In a count, these may well mean zero.
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    group = rf"[{grouping} '\u2019_]"
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether it is empty, or one of the usual ways to say so."""
+    return cell is None or fold(cell) in _MISSING or cell == "None"
+
+
+def parse(cell: Any, mark: str) -> float | None:
+    """Its value under this decimal mark: NaN if it is missing, and None if it is no number."""
+    if is_missing(cell):
+        return math.nan
+    if isinstance(cell, numbers.Real):
+        return float(cell) if abs(cell) < 1e300 else None  # type: ignore[operator]
+    text = unicodedata.normalize("NFKC", fold(cell)).replace("\u2212", "-")
+    text = re.sub(r"^'|^=\"(.*)\"$", r"\1", text)  # How spreadsheets mark a number as text.
+    if not _PATTERNS[mark].fullmatch(text) or (mark == "," and text.count(",") > 1):
+        return _TRUTH.get(text)
+    value = float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
+    return value if abs(value) < 1e300 else None
+
+
+def looks_numeric(cell: Any) -> bool:
+    """Whether it is a number under either mark."""
+    return not is_missing(cell) and (parse(cell, ".") is not None or parse(cell, ",") is not None)
+
+
+def evidence(cells: Iterable[Any]) -> str | None:
+    """The mark shown by those cells, such as 0.5 or 1,234.5, that can be read only one way."""
+    votes = 0
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            votes += (parse(cell, ".") is not None) - (parse(cell, ",") is not None)
+    return None if votes == 0 else "." if votes > 0 else ","
+
+
+def is_ambiguous(cell: Any) -> bool:
+    """Whether it is like 1,234, which is a thousand times larger one way than the other."""
+    if not isinstance(cell, str) or not ("." in cell or "," in cell):
+        return False
+    point, comma = parse(cell, "."), parse(cell, ",")
+    return point is not None and comma is not None and abs(point - comma) > 0

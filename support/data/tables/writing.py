@@ -1,0 +1,30 @@
+"""CSV that a spreadsheet opens as text and numbers, never as formulas."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+__all__: list[str] = []
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def guard(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def unguard(text: str) -> str:
+    """The reverse, so that what we write reads back the same."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def to_csv(table: pd.DataFrame, digits: int = 12) -> str:
+    """The table without its index. A gap is an empty cell."""
+    safe = table.rename(columns=guard)
+    for name in safe.select_dtypes(exclude="number"):
+        safe[name] = safe[name].map(guard)
+    text = safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")
+    # Where lists are parted by semicolons, a spreadsheet starts a new cell after each one.
+    return str(re.sub(r";(?=[=+\-@])", "; ", text))

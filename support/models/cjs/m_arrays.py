@@ -1,0 +1,52 @@
+"""When released animals were next caught, and what a fit expects of that."""
+
+import numpy as np
+import xarray as xr
+
+from support.checks import Replicates
+from support.models.cjs.model import fieldwork
+from support.models.multievent import Histories
+from support.sampling import SEED, Fit
+
+__all__ = ["m_array", "replicate_m_array"]
+
+
+def m_array(histories: Histories) -> xr.DataArray:
+    """By group and year of release, the numbers next caught in each later year, or "never"."""
+    years, (animal, year_idx) = histories.years, np.nonzero(histories.events == 0)
+    again = np.append(animal[1:] == animal[:-1], False)
+    following = np.where(again, np.roll(year_idx, -1) - 1, len(years) - 1)
+    counts = np.zeros((len(histories.groups), len(years), len(years)), int)
+    np.add.at(counts, (histories.group_idx[animal], year_idx, following), 1)
+    labels = [*map(str, years[1:]), "never"]
+    return xr.DataArray(
+        counts[:, :-1], {"group": histories.groups, "released": years[:-1], "caught": labels}
+    )
+
+
+def replicate_m_array(
+    result: Fit, histories: Histories, draws: int = 1000, seed: int = SEED
+) -> Replicates:
+    """The m-array, its expected values and a replicate, given the numbers released each year."""
+    observed, sample = m_array(histories), result.draws
+    sample = sample.thin(sample=max(1, sample.sizes["sample"] // draws))
+    size, (groups, steps, _) = sample.sizes["sample"], observed.shape
+    phi, p = (
+        np.broadcast_to(sample[name].values.reshape(size, groups, -1), (size, groups, steps))
+        for name in ("phi", "p")
+    )
+    p = p * fieldwork(histories)
+    chances, waiting = np.zeros((size, *observed.shape)), np.zeros((size, groups, steps))
+    for t in range(steps):
+        waiting[..., t] = 1
+        chances[..., t] = waiting * (phi * p)[..., t, None]
+        waiting *= (phi * (1 - p))[..., t, None]
+    chances[..., -1] = np.maximum(1 - chances.sum(axis=-1), 0)
+    released = observed.sum("caught").values
+    tables = (
+        released[..., None] * chances,
+        np.random.default_rng(seed).multinomial(released, chances),
+    )
+    return Replicates(
+        observed, *(xr.DataArray(x, observed.coords, ("sample", *observed.dims)) for x in tables)
+    )
