@@ -21,7 +21,7 @@ from support.models.cjs.model import check_variation
 from support.models.ipm.evidence import yearly_evidence
 from support.models.ipm.life_cycle import EVENTS, impossible_sightings
 from support.models.multievent import Circuit, Histories
-from support.sampling import Fit
+from support.sampling import ConvergenceError, Fit
 
 __all__: list[str] = []
 
@@ -125,13 +125,15 @@ class Integrated(Analysis):
             return cjs.fit_cjs_with_counts(histories, counts, **choices, **options)
         if choices["rates"] == "gp":
             say("First, the GP's hyperparameters. This takes minutes, and is then cached.")
-            first = options | {"cache": True, "must_converge": False}
-            full_gp = ipm.fit_capture(histories, "gp", priors=rate_priors, **first)
-            if not full_gp.verdict.passed:
+            try:
+                full_gp = ipm.fit_capture(
+                    histories, "gp", priors=rate_priors, **options | {"cache": True}
+                )
+            except ConvergenceError as failure:
                 raise PopdynError(
                     "The IPM was not fitted, because its hyperparameters are unsure. "
-                    f"{full_gp.verdict} Try --effort 2, or --rates re."
-                )
+                    f"{failure.fit.verdict} Try --effort 2, or --rates re."
+                ) from failure
             choices["hyperparameters"] = ipm.gp_hyperparameters(full_gp)
         return ipm.fit_ipm(histories, counts, **choices, **options)
 

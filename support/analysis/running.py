@@ -115,8 +115,11 @@ def fit(
 
     tuning: dict[str, Any] = {"effort": effort}
     tuning |= {} if target_accept is None else {"target_accept": target_accept}
-    settings = {"profile": profile, "seed": seed, "must_converge": False, "cache": not folder}
-    result = analysis._sample(console.print, **settings, **tuning)
+    settings = {"profile": profile, "seed": seed, "cache": not folder}
+    try:
+        result = analysis._sample(console.print, **settings, **tuning)
+    except ConvergenceError as failure:
+        result = analysis._attach(failure.fit)
     tables = analysis._results(result)
     if folder:
         files = {} if analysis.from_book else analysis._files()

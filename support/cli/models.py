@@ -81,7 +81,7 @@ _HISTORIES = [
     _choice("--recapture", "constant time random", "The same. Default: time."),
     _option(
         "--first-year",
-        type=click.IntRange(-(10**6), 10**6),
+        type=click.IntRange(0, 9000),
         metavar="YEAR",
         help="Of histories that do not name their years.",
     ),

@@ -24,6 +24,7 @@ from support.storage import cache_folder
 __all__ = ["SEED", "fit"]
 
 SEED = 1
+_LONGER = 3
 
 # For each fit that this process has asked for, the seconds of work that the cache spared it.
 SPARED_SECONDS: dict[str, float] = {}
@@ -46,7 +47,9 @@ def fit(
 ) -> Fit:
     """Sample four chains, and refuse the result unless it passes the profile's gate.
 
-    A model that differs from an earlier one only in its `pm.Data` is not compiled again.
+    A model that differs from an earlier one only in its `pm.Data` is not compiled again. A fit
+    that must converge, and does not, is run once more from the same seed: three times as long,
+    thinned to the same size, and with smaller steps if it diverged.
 
     Args:
         model: Any PyMC model with continuous parameters.
@@ -62,7 +65,7 @@ def fit(
         report: The variables to keep; by default every parameter and deterministic.
         derive: Turns the sampled posterior into the one to report. Whatever it adds, such as
             states that were integrated out, must pass the gate too.
-        must_converge: False returns a failed fit instead of raising `ConvergenceError`.
+        must_converge: False returns the first attempt, even if it failed the gate.
         cache: False neither reads nor writes the fit cache.
     """
     profile = get_profile(profile)
@@ -79,14 +82,24 @@ def fit(
     profile = replace(profile, draws=round(profile.draws * effort))
     target = Target(model, report)
     tuning = {"target_accept": target_accept, "adaptation": adaptation, "thin": thin}
-    settings = profile, int(seed), tuning, dict(jitter or {})
 
-    if cache and target.identity:
-        result = _cached(digest(target.identity, settings), lambda: _sample(target, *settings))
-    else:
-        result = _sample(target, *settings)
-    if derive is not None:
-        result = replace(result, posterior=derive(result.posterior, np.random.default_rng(seed)))
+    def attempt(profile: Profile, tuning: Mapping[str, Any]) -> Fit:
+        settings = profile, int(seed), tuning, dict(jitter or {})
+        if cache and target.identity:
+            result = _cached(digest(target.identity, settings), lambda: _sample(target, *settings))
+        else:
+            result = _sample(target, *settings)
+        if derive is None:
+            return result
+        return replace(result, posterior=derive(result.posterior, np.random.default_rng(seed)))
+
+    result = attempt(profile, tuning)
+    if must_converge and not result.verdict.passed:
+        # A seed's draws differ between processors, so a fit near a limit passes only on some.
+        if result.verdict.divergences > profile.gate.max_divergent_share * result.verdict.draws:
+            tuning["target_accept"] = 1 - (1 - target_accept) / 3
+        longer = replace(profile, draws=_LONGER * profile.draws)
+        result = attempt(longer, tuning | {"thin": _LONGER * thin})
     if must_converge and not result.verdict.passed:
         raise ConvergenceError(result)
     return result

@@ -32,8 +32,8 @@ def replicate(setting: str, rng: np.random.Generator) -> Outcome:
     """Twenty years, fitted with the true redistribution and the default priors."""
     case = simulate_grid(rng, **_SETTINGS[setting])
     fit = partial(fit_community, case.data, case.movement, keep_abundance=False)
-    first = {"profile": _SHORT}
-    result, attempts = fit_twice(fit, rng, first, profile=FULL, effort=1.25, target_accept=0.97)
+    first = {"profile": _SHORT, "target_accept": 0.9}
+    result, attempts = fit_twice(fit, rng, first, profile=FULL, target_accept=0.96)
     return Outcome(case.truth, scalars(result.posterior), result.verdict, attempts)
 
 

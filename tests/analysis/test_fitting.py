@@ -126,3 +126,13 @@ def test_plain_histories_and_counts_are_fitted_together(tmp_path):
         assert abs(summary.loc[name, "mean"] - truth) < 3 * summary.loc[name, "sd"]
     assert summary.loc["gain", "sd"] < 0.06
     assert pd.read_csv(tmp_path / "tltre.csv")["parameter"].tolist() == ["phi", "gains"]
+
+
+def test_a_folder_from_the_first_release_still_opens(root):
+    folder = root / "tests" / "stored" / "run-v1"
+    found, result = analysis.load(folder)
+    assert found.to_csv() == (folder / "as-read-counts.csv").read_text()
+    assert found.priors["sigma_max"] == 50
+    stored = pd.read_csv(folder / "summary.csv", index_col="parameter")
+    pd.testing.assert_frame_equal(result.summary, stored, rtol=1e-5)
+    assert list(result.survey.covariates) == ["rain"]

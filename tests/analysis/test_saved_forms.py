@@ -16,6 +16,7 @@ import shapely
 
 from support import analysis
 from support.analysis import EXAMPLES
+from support.cases import seals, wildebeest
 
 VALUES = {"count", "se", "removals", "rain", "density", "snow", "lynx", "freq"}
 
@@ -259,3 +260,14 @@ def test_names_differing_in_case_or_accent_encoding_are_one(write):
         for t in (clean, messy)
     ]
     assert found[0] == found[1]
+
+
+def test_files_written_by_r_itself(need_real):
+    herd, tags, counts = need_real("wildebeest.RData", *seals.FILES)
+    names = {"count": "Nhat", "se": "sehat", "removals": "Catch"}
+    found = analysis.check("state-space", herd, columns=names, covariates=["rain"]).data
+    pd.testing.assert_frame_equal(found.to_frame(), wildebeest.load("real").survey.to_frame())
+    found = analysis.check("ipm", tags, counts, columns={"group": "tagloc"}).data
+    case = seals.load("real")
+    assert sorted(map(tuple, found.histories.events)) == sorted(map(tuple, case.histories.events))
+    assert found.counts.to_dict() == case.counts.to_dict()

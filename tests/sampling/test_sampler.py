@@ -11,7 +11,8 @@ import pytest
 import xarray as xr
 
 from support import InputError
-from support.sampling import FULL, QUICK, ConvergenceError, fit
+from support.checks import Gate
+from support.sampling import FULL, QUICK, ConvergenceError, Profile, fit
 
 Y = np.array([1.2, 0.4, 2.2, 1.9])
 
@@ -55,6 +56,18 @@ def test_thinning_keeps_every_kth_draw_and_all_the_statistics():
     whole, thinned = (fit(normal_model(), "quick", thin=k, must_converge=False) for k in (1, 3))
     xr.testing.assert_equal(thinned.posterior, whole.posterior.isel(draw=slice(0, None, 3)))
     xr.testing.assert_equal(thinned.sample_stats, whole.sample_stats)
+
+
+def test_a_fit_that_is_too_short_is_run_again_for_longer_against_the_same_gate():
+    short = Profile("short", 500, 300, Gate(max_r_hat=1.05, min_ess=700))
+
+    def slow(posterior, rng):  # Keeps a third of the first attempt, and all of the thinned second.
+        return posterior.isel(draw=np.flatnonzero(posterior["draw"] % 3 == 0))
+
+    assert not fit(normal_model(), short, derive=slow, must_converge=False).verdict.passed
+    result = fit(normal_model(), short, derive=slow)
+    assert (result.posterior.sizes["draw"], result.verdict.draws) == (300, 3600)
+    assert result.profile.gate == short.gate
 
 
 def test_the_seed_fixes_the_draws():

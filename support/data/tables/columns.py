@@ -18,7 +18,7 @@ from support.data.tables.numbers import (
     parse,
 )
 from support.data.tables.reading import MAX_YEARS, Reading, fold, quote, tidy
-from support.data.tables.writing import unguard
+from support.data.tables.writing import spaced, unguard
 
 __all__: list[str] = []
 
@@ -160,7 +160,7 @@ class Table:
 
 def label(cell: Any) -> str:
     """A name. One that was stored as a float, such as 12.0, is the whole number."""
-    return re.sub(r"^([0-9]+)\.0$", r"\1", unguard(tidy(cell)).translate(_WIDE_DIGITS))
+    return re.sub(r"^([0-9]+)\.0$", r"\1", spaced(unguard(tidy(cell))).translate(_WIDE_DIGITS))
 
 
 def natural_order(name: str) -> tuple[list[Any], str]:

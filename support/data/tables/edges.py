@@ -51,7 +51,8 @@ def _pair_of_columns(
     rows: list[list[str]], regions: set[str], name: str, reading: Reading
 ) -> tuple[int, int]:
     """Of a table that may also have row numbers, weights or remarks."""
-    columns = pd.DataFrame(rows).fillna("").map(str.lower)
+    width = max(map(len, rows))
+    columns = pd.DataFrame([row + [""] * (width - len(row)) for row in rows]).map(str.lower)
     columns = columns.loc[:, (columns != "").any()]
     if columns.shape[1] > 2 and columns.iloc[:, 0].tolist() == [str(i + 1) for i in columns.index]:
         columns = columns.iloc[:, 1:]

@@ -110,6 +110,9 @@ def _occasions(names: list[str]) -> dict[str, int]:
     found: dict[str, int] = max(families.values(), key=len, default={})
     numbers = sorted(found.values())
     counted = numbers[:3] in ([0, 1, 2], [1, 2, 3]) or (len(numbers) >= 3 and numbers[0] >= 1000)
+    counted |= (
+        "freq" in names and len(numbers) == max(numbers, default=0) - min(numbers, default=0) + 1
+    )
     return dict(sorted(found.items(), key=lambda item: item[1])) if counted else {}
 
 

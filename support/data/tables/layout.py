@@ -17,7 +17,7 @@ __all__: list[str] = []
 ROW_NAMES = ""
 _SYNONYMS = {"years": "year", "yr": "year", "counts": "count", "frequency": "freq"}
 _UNNAMED = re.compile(r"|x|v1|\.\.\.1|unnamed: 0|row\.?names?|index")
-_YEAR = re.compile(r"(.*?)[ _.-]*(?<!\d)([12]\d{3})")
+_YEAR = re.compile(r"(.*?)[ _.-]*(?<!\d)([12]\d{3})(?:\.0)?")
 _BARE = "", "x", "y", "yr", "year", "t"
 
 

@@ -26,5 +26,9 @@ def to_csv(table: pd.DataFrame, digits: int = 12) -> str:
     for name in safe.select_dtypes(exclude="number"):
         safe[name] = safe[name].map(guard)
     text = safe.to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")
-    # Where lists are parted by semicolons, a spreadsheet starts a new cell after each one.
-    return str(re.sub(r";(?=[=+\-@])", "; ", text))
+    return spaced(text)
+
+
+def spaced(text: str) -> str:
+    """Where lists are parted by semicolons, a spreadsheet starts a cell, or formula, after each."""
+    return re.sub(r";(?=[=+\-@])", "; ", text)

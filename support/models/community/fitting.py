@@ -116,7 +116,7 @@ def _demands(guess: Guess) -> tuple[float, float]:
     and mixing is slow. Elsewhere steps must be kept small for the first year's long tails.
     """
     near_zero = guess["abundance"] < 2 * guess["sigma_gamma"][:, None]
-    return (2.5, 0.9) if near_zero.mean(axis=(0, 2)).max() > 0.25 else (1, 0.96)
+    return (2.5, 0.87) if near_zero.mean(axis=(0, 2)).max() > 0.25 else (1, 0.96)
 
 
 def _quantities(

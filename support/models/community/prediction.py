@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -86,7 +85,7 @@ def hold_out(
     """Fit all but the last year with each named movement. `options` are `fit_community`'s.
 
     The baselines are a unit's latest observed density and its mean, or the species' mean in a
-    unit that had not been visited. A fit that fails the gate gets one longer try.
+    unit that had not been visited.
     """
     if not candidates or set(candidates) & set(BASELINES):
         raise InputError(f"Give at least one candidate movement, not named as one of {BASELINES}.")
@@ -101,10 +100,7 @@ def hold_out(
     for movement in candidates.values():
         density_matrices(early, movement)  # Refuse a bad one before any sampling.
     for name, movement in candidates.items():
-        attempt = partial(fit_community, early, movement, priors, **options)
-        result = attempt(must_converge=False)
-        if not result.verdict.passed:
-            result = attempt(effort=3 * options.get("effort", 1), target_accept=0.97)
+        result = fit_community(early, movement, priors, **options)
         forecasts[name] = predict(result, result.seed)
 
     past: Any = early.density.stack(cell=["species", "unit"]).to_pandas()

@@ -33,7 +33,7 @@ class CommunityPriors:
         covariate: That on each covariate's effect.
         rho: Exceptions, by (species, term).
         rho_limit: By default, 0.5 for each standard deviation of the covariate.
-        process_variance: Inverse gamma shape and scale. By default 2, and (mean density / 5)^2.
+        process_variance: Inverse gamma shape and scale. By default 1, and (mean density / 15)^2.
         observation_variance: The same, for log densities.
         false_zero_sd: Of the normal prior on the probit's intercept, whose mean is 0.
         false_zero_slope_sd: The same for its slope. By default, 5 over the mean density.
@@ -88,7 +88,7 @@ class CommunityPriors:
             for a, term in itertools.product(species, data.terms)
         }
         rho_limits = np.array([1, *(self.rho_limit or 0.5 / sd for sd in spread[1:])])
-        shape, scale = self.process_variance or (2, (mean / 5) ** 2)
+        shape, scale = self.process_variance or (1, (mean / 15) ** 2)
         by_species = {
             "process_shape": shape,
             "process_scale": scale,

@@ -41,7 +41,7 @@ def by_the_equations(data, h, values, first, state, unsuitable):
         total -= np.log(widths[widths > 0]).sum()
     for j in range(2):
         own = prior.isel(species=j)
-        total += stats.invgamma(2, scale=own.process_scale).logpdf(values["sigma_gamma"][j] ** 2)
+        total += stats.invgamma(1, scale=own.process_scale).logpdf(values["sigma_gamma"][j] ** 2)
         total += stats.invgamma(2, scale=0.1).logpdf(values["sigma_eta"][j] ** 2)
         total += stats.norm(0, [2, own.false_zero_slope_sd]).logpdf(values["beta"][j]).sum()
         start = stats.lognorm(0.9, scale=np.exp(own.initial_mean))
