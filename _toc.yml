@@ -6,6 +6,11 @@ chapters:
   - file: book/notebooks/seals-rates
   - file: book/notebooks/seals-ipm
   - file: book/notebooks/seals-drivers
+  - file: book/notebooks/seals-sensitivity
+  - file: book/notebooks/seals-trust
   - file: book/notebooks/wolves
   - file: book/notebooks/wolves-study
   - file: book/notebooks/deer
+  - file: book/notebooks/birds-landscape
+  - file: book/notebooks/birds-triangle
+  - file: book/notebooks/own-data
