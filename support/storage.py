@@ -23,6 +23,12 @@ def cache_folder(name: str) -> Path:
     return Path(root).expanduser() / name
 
 
+def book_root() -> Path:
+    """The folder with `_toc.yml` that this package came with: its checkout, or a wheel's copy."""
+    package = Path(__file__).parent
+    return package / "_book" if (package / "_book" / "_toc.yml").is_file() else package.parent
+
+
 @functools.cache
 def code_digest(folder: Path) -> str:
     """SHA-256 of the Python files under a folder, as they were when first asked for."""

@@ -17,6 +17,7 @@ LAYERS = [
     {"cases"},
     {"publishing", "studies"},
     {"analysis"},
+    {"teaching"},
     {"cli"},
 ]
 

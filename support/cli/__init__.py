@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from support import __version__
-from support.cli import common, models
+from support.cli import common, models, teaching
 from support.cli.common import EXIT_BAD_INPUT, EXIT_FAILED, PROFILES
 from support.data import SOURCES, DataUnavailableError, fetch
 from support.data.files import locate
@@ -36,7 +36,7 @@ def popdyn() -> None:
 @click.option(
     "-p", "parameters", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a parameter."
 )
-@click.option("--out", type=Path, metavar="DIR", help="Default: _build in the checkout.")
+@click.option("--out", type=Path, metavar="DIR", help="Default: _build in the checkout, or here.")
 @click.option("--freeze", is_flag=True, help="Also refresh the committed book/notebooks/.")
 def build(
     chapters: tuple[str, ...],
@@ -51,9 +51,12 @@ def build(
     from support.publishing.chapters import find_book
 
     root, console = find_book(), common.console()
+    installed = root.name == "_book"
+    if installed and freeze:
+        raise InputError("--freeze needs a checkout of the project.")
     index = build_book(
         root,
-        out or root / "_build",
+        out or (Path() if installed else root) / "_build",
         console,
         names=chapters,
         profile=profile or ("full" if freeze else "quick"),
@@ -95,6 +98,8 @@ def data(download: bool) -> None:
 
 popdyn.add_command(models.check)
 popdyn.add_command(models.fit)
+popdyn.add_command(teaching.init)
+popdyn.add_command(teaching.assignment)
 
 
 @popdyn.command()

@@ -10,6 +10,7 @@ from jupytext.myst import myst_to_notebook
 from nbformat import NotebookNode
 
 from support.errors import InputError
+from support.storage import book_root
 
 __all__: list[str] = []
 
@@ -88,7 +89,7 @@ def _assignment(statement: ast.stmt) -> tuple[str, object]:
 
 def find_book() -> Path:
     """The checkout that holds the working directory, or else the one the package came from."""
-    for folder in (Path.cwd(), *Path.cwd().parents, Path(__file__).parents[2]):
+    for folder in (Path.cwd(), *Path.cwd().parents, book_root()):
         if (folder / "_toc.yml").is_file() and (folder / CHAPTERS).is_dir():
             return folder
     raise InputError("There is no book here. Run this inside a checkout of the project.")

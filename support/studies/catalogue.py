@@ -1,9 +1,9 @@
 """The book's own studies, and their committed results."""
 
 import importlib
-from pathlib import Path
 
 from support.errors import InputError
+from support.storage import book_root
 from support.studies.definition import Study
 from support.studies.results import StudyResults, load_study
 
@@ -20,7 +20,7 @@ def get_study(name: str) -> Study:
 
 def load_book_study(name: str) -> StudyResults:
     """The results that the book's chapters read."""
-    return load_study(Path(__file__).parents[2] / "book" / "studies" / _known(name))
+    return load_study(book_root() / "book" / "studies" / _known(name))
 
 
 def _known(name: str) -> str:

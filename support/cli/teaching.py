@@ -1,0 +1,46 @@
+"""`popdyn init` and `popdyn assignment`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from support.cli.common import EXIT_NOT_CONVERGED, PROFILES, console
+
+__all__: list[str] = []
+
+_MODELS = click.Choice(["state-space", "groups", "ipm", "cjs", "community", "growth"])
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=Path)
+@click.option("--solutions", is_flag=True, help="Include the exercises' solutions.")
+@click.option("--force", is_flag=True, help="Replace files that have been changed.")
+def init(folder: Path, solutions: bool, force: bool) -> None:
+    """Copy the notebooks into DIR, to work on in JupyterLab."""
+    from support.teaching import make_workspace
+
+    make_workspace(folder, solutions=solutions, force=force)
+    console().print(f"The notebooks are in {folder}. Run `jupyter lab` there.")
+
+
+@click.command()
+@click.argument("model", type=_MODELS, metavar="MODEL")
+@click.option("--students", type=Path, required=True, metavar="FILE", help="The roster.")
+@click.option("--out", type=Path, required=True, metavar="DIR", help="Folder for the sets and key.")
+@click.option("--seed", type=click.IntRange(0, 2**64 - 1), default=1, help="Keep it secret.")
+@click.option("--profile", type=PROFILES, default="full", help="Of the reference fits.")
+@click.option("--fits/--no-fits", default=True, help="Make the reference fits (the default).")
+@click.option("--force", is_flag=True, help="Replace files that have been changed.")
+def assignment(model: str, students: Path, out: Path, **options: Any) -> None:
+    """Give each student simulated data and a notebook, and yourself a key.
+
+    MODEL is state-space, groups, ipm, cjs, community or growth.
+    """
+    from support.teaching import make_assignment
+
+    key = make_assignment(model, students, out, console=console(), **options)
+    console().print(f"Hand out the folders in {out / 'students'}. Keep {out / 'instructor'}.")
+    if "converged" in key and not key["converged"].all():
+        sys.exit(EXIT_NOT_CONVERGED)

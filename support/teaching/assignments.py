@@ -1,0 +1,136 @@
+"""`popdyn assignment`: a data set and a notebook for each student, and a key."""
+
+import hashlib
+import json
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import numpy as np
+import pandas as pd
+from papermill.parameterize import parameterize_notebook
+from rich.console import Console
+
+from support import __version__, analysis
+from support.data.tables import Reading, Source, to_csv
+from support.data.tables.layout import header_names, read_rows
+from support.data.tables.reading import tidy
+from support.data.tables.sources import is_kind, read_text
+from support.errors import InputError
+from support.publishing.chapters import Chapter
+from support.storage import write_text
+from support.teaching.datasets import SIMULATORS, DataSet
+from support.teaching.handing_out import write_all
+from support.teaching.notebooks import finished
+
+__all__ = ["make_assignment"]
+
+FORMAT_VERSION = 1
+MAX_STUDENTS = 2_000
+_COLUMNS = "id", "student", "name", "email"
+
+
+def make_assignment(
+    model: str,
+    students: Source,
+    out: str | Path,
+    *,
+    seed: int = 1,
+    profile: str = "full",
+    fits: bool = True,
+    force: bool = False,
+    console: Console | None = None,
+) -> pd.DataFrame:
+    """Write `students/` and `instructor/`, and return the key.
+
+    A student's set depends only on the model, the seed and that student's own entry in the roster.
+    Reference fits go through the fit cache, so an interrupted run resumes.
+    """
+    if model not in SIMULATORS:
+        raise InputError(f"There is no model {model!r}. Choose from {', '.join(SIMULATORS)}.")
+    out, console = Path(out), console or Console(quiet=True)
+    sets = {name: _simulate(model, name, seed) for name in read_roster(students)}
+    record = {"format_version": FORMAT_VERSION, "model": model, "seed": seed}
+    files = {"instructor/assignment.json": json.dumps(record | {"popdyn-book": __version__}) + "\n"}
+    for name, data in sets.items():
+        own = data.files | {"assignment.ipynb": _notebook(model, name, data)}
+        files |= {f"students/{_folder(name)}/{file}": text for file, text in own.items()}
+    write_all(out, files, force)
+
+    tables = []
+    for number, (name, data) in enumerate(sets.items(), 1):
+        table = pd.Series(data.truth, name="truth").rename_axis("parameter").reset_index()
+        table.insert(0, "folder", _folder(name))
+        table.insert(0, "student", name)
+        if fits:
+            paths = [out / "students" / _folder(name) / file for file in data.files]
+            options: dict[str, Any] = data.options | {"profile": profile, "must_converge": False}
+            result = analysis.fit(model, *paths, **options)
+            console.print(f"{number} of {len(sets)}, {name}: {result.verdict}")
+            table = table.join(result.summary, on="parameter").assign(
+                converged=result.verdict.passed
+            )
+        tables.append(table)
+    key = pd.concat(tables, ignore_index=True)
+    write_text(out / "instructor" / "key.csv", to_csv(key, digits=6))
+    return key
+
+
+def read_roster(source: Source) -> list[str]:
+    """From the first of the columns `id`, `student`, `name` and `email`, or a line each in .txt."""
+    reading = Reading()
+    if is_kind(source, ".txt"):
+        title, text = read_text(source, reading)
+        names = [name for name in map(tidy, text.split("\n")) if name]
+        names = names[1:] if names and names[0].lower() in _COLUMNS else names
+        lowered = pd.Index([name.lower() for name in names])
+        reading.refuse(
+            f"{title}: {name!r} appears twice." for name in lowered[lowered.duplicated()]
+        )
+    else:
+
+        def score(row: list[Any]) -> float:
+            return float(bool(set(header_names(row, reading)) & set(_COLUMNS)))
+
+        table = read_rows(source, score, 'a column "id", "student", "name" or "email"', reading)
+        column = next(name for name in _COLUMNS if name in table)
+        labels = table.labels(column)
+        table.require_unique(labels.to_frame(column), 'Tell them apart with a column "id".')
+        title, names = table.name, list(labels)
+    reading.finish()
+    if not 1 <= len(names) <= MAX_STUDENTS:
+        raise InputError(f"{title} has {len(names):,} students. Give from 1 to {MAX_STUDENTS:,}.")
+    return names
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+
+def _folder(name: str) -> str:
+    """Safe on any file system, and different for names that would look the same there."""
+    letters = unicodedata.normalize("NFKD", name.lower()).encode("ascii", "ignore").decode()
+    stem = "-".join(re.findall("[a-z0-9]+", letters))[:40] or "student"
+    return f"{stem}-{_digest(name.lower())[:6]}"
+
+
+def _simulate(model: str, name: str, seed: int) -> DataSet:
+    for_data, for_truth = np.random.default_rng(int(_digest(model, name.lower(), seed), 16)).spawn(
+        2
+    )
+    return SIMULATORS[model](for_data, lambda usual, by: usual + by * for_truth.uniform(-1, 1))
+
+
+def _notebook(model: str, name: str, data: DataSet) -> str:
+    template = Chapter.read(Path(__file__).with_name("assignment.md")).notebook()
+    template.metadata["papermill"] = {}
+    for cell in template.cells:
+        cell.metadata = {"tags": cell.metadata.get("tags", [])}
+    values = {"student": name, "model": model, "files": list(data.files), "options": data.options}
+    filled = parameterize_notebook(
+        nbformat.from_dict(template), values, kernel_name="python3", language="python"
+    )
+    cells = [cell for cell in filled.cells if "parameters" not in cell.metadata["tags"]]
+    return str(nbformat.writes(finished(cells))) + "\n"

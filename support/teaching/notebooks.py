@@ -1,0 +1,112 @@
+"""Turn a page of the book into a notebook that plain JupyterLab shows properly."""
+
+import re
+from collections.abc import Mapping
+
+from nbformat import NotebookNode, v4
+
+from support.errors import PopdynError
+from support.teaching.references import References
+
+__all__: list[str] = []
+
+_DIRECTIVE = re.compile(
+    r"^```\{([\w-]+)\} *(.*)\n((?::[\w-]+:.*\n)*)((?:.*\n)*?)```$\n?", re.MULTILINE
+)
+_ROLE = re.compile(r"\{([\w:]+)\}`([^`]+)`")
+_START, _END, _BLANK = "\0start\0", "\0end\0", "# Your answer"
+_NOTICE = (
+    "*The numbers in this notebook's sentences come from the book's own run. Yours will differ a "
+    "little, and more so with the quick profile.*"
+)
+
+
+class Converter:
+    """`titles` has each page's title by name, and `handed_out` the pages that can be linked to."""
+
+    def __init__(
+        self, references: References, titles: Mapping[str, str], handed_out: set[str]
+    ) -> None:
+        self.references, self.titles, self.handed_out = references, titles, handed_out
+
+    def convert(self, page: NotebookNode, solutions: bool) -> NotebookNode:
+        """The page without its outputs. It is set to the quick profile."""
+        self._cited: dict[str, None] = {}
+        self._figures = self._number_figures(page)
+        cells: list[NotebookNode] = []
+        hidden = False
+        for cell in page.cells:
+            if cell.cell_type == "code":
+                cells += [] if hidden else self._code(cell)
+                continue
+            text = _DIRECTIVE.sub(self._directive, _ROLE.sub(self._role, cell.source) + "\n")
+            text = re.sub(r"^(\S.*)\n: (.*)", r"- **\1**: \2", text, flags=re.MULTILINE)
+            for part in re.split(f"({_START}|{_END})", text):
+                if part == _START:
+                    hidden = not solutions
+                    cells.append(
+                        v4.new_code_cell(_BLANK) if hidden else v4.new_markdown_cell("**Solution**")
+                    )
+                elif part == _END:
+                    hidden = False
+                elif part.strip() and not hidden:
+                    cells.append(v4.new_markdown_cell(part.strip()))
+        if any(cell.cell_type == "code" for cell in cells):
+            cells.insert(1, v4.new_markdown_cell(_NOTICE))
+        return finished(cells)
+
+    def _code(self, cell: NotebookNode) -> list[NotebookNode]:
+        source, figure = cell.source, cell.metadata.get("mystnb", {}).get("figure")
+        if "parameters" in cell.metadata.get("tags", ()):
+            source = source.replace('"full"  # or "quick"', '"quick"  # or "full"')
+            return [v4.new_code_cell(source, metadata={"tags": ["parameters"]})]
+        caption = figure and f"*Figure {self._figures[figure['name']]}.* {figure['caption']}"
+        return [v4.new_code_cell(source), *([v4.new_markdown_cell(caption)] if caption else [])]
+
+    def _role(self, match: re.Match[str]) -> str:
+        role, target = match.groups()
+        if role in ("cite:t", "cite:p"):
+            keys = [key.strip() for key in target.split(",")]
+            self._cited |= dict.fromkeys(keys)
+            return "; ".join(self.references.cite(key, role == "cite:p") for key in keys)
+        if role == "numref":
+            return f"Figure {self._figures[target]}"
+        if role != "doc":
+            raise PopdynError(f"There is no plain form for {match[0]}.")
+        label, _, name = target.removesuffix(">").rpartition(" <")
+        label = label or self.titles[name]
+        return f"[{label}]({name}.ipynb)" if name in self.handed_out else f'"{label}" in the book'
+
+    def _directive(self, match: re.Match[str]) -> str:
+        kind, argument, body = match[1], match[2], match[4].strip()
+        options = dict(re.findall(r"^:([\w-]+): *(.*)", match[3], re.MULTILINE))
+        if kind == "figure":
+            image = f"![{options['alt']}](figures/{argument.rpartition('/')[2]})"
+            return f"{image}\n\n*Figure {self._figures[options['name']]}.* {body}\n"
+        forms = {
+            "admonition": re.sub("^", "> ", f"**{argument}**\n\n{body}", flags=re.MULTILINE),
+            "exercise": f"### Exercise. {argument}\n\n{body}",
+            "solution-start": _START,
+            "solution-end": _END,
+            "bibliography": "\n".join(sorted(f"- {self.references.full(k)}" for k in self._cited)),
+        }
+        if kind not in forms:
+            raise PopdynError(f"There is no plain form for the directive {kind}.")
+        return forms[kind] + "\n"
+
+    @staticmethod
+    def _number_figures(page: NotebookNode) -> dict[str, int]:
+        names = []
+        for cell in page.cells:
+            figure = cell.metadata.get("mystnb", {}).get("figure")
+            names += [figure["name"]] if figure else re.findall(r"^:name: (\S+)", cell.source, re.M)
+        return {name: number for number, name in enumerate(names, 1)}
+
+
+def finished(cells: list[NotebookNode]) -> NotebookNode:
+    """A notebook whose text is the same every time that it is made."""
+    for number, cell in enumerate(cells, 1):
+        cell.id = f"cell-{number}"
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook: NotebookNode = v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    return notebook

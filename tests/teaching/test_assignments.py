@@ -1,0 +1,61 @@
+import nbformat
+import pandas as pd
+import pytest
+
+from support import InputError, analysis
+from support.publishing.chapters import Chapter
+from support.publishing.execution import Kernels, execute
+from support.teaching import make_assignment
+from support.teaching.datasets import SIMULATORS
+
+HOSTILE = '=../"; 1/0 # {x}\\'
+
+
+def roster(*names):
+    return pd.DataFrame({"Name": names})
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+@pytest.mark.parametrize("model", SIMULATORS)
+def test_sets_differ_by_student_and_seed_and_nothing_else(model, tmp_path):
+    runs = {"first": (["s1", "s2"], 1), "late": (["s3", "s2", "s1"], 1), "other": (["s1"], 2)}
+    for name, (students, seed) in runs.items():
+        make_assignment(model, roster(*students), tmp_path / name, seed=seed, fits=False)
+    first, late, other = (contents(tmp_path / name / "students") for name in runs)
+    assert first.items() <= late.items()
+    tables = [text for path, text in [*late.items(), *other.items()] if path.name == f"{model}.csv"]
+    assert len(set(tables)) == 4
+
+    for path in (tmp_path / "late").rglob("assignment.ipynb"):
+        given = {}
+        exec(nbformat.read(path, 4).cells[1].source, given)
+        files = [path.with_name(name) for name in given["files"]]
+        assert analysis.check(model, *files, **given["options"]).model == model
+
+
+def test_the_key_holds_the_truth_and_a_fit_that_the_notebook_reproduces(tmp_path):
+    key = make_assignment("state-space", roster(HOSTILE, "学生"), tmp_path, profile="quick")
+    assert key["converged"].all()
+    assert (abs(key["mean"] - key["truth"]) < 3.5 * key["sd"]).all()
+    assert pd.read_csv(tmp_path / "instructor" / "key.csv")["student"][0] == f"'{HOSTILE}"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["instructor", "students"]
+
+    path = tmp_path / "students" / key["folder"][0] / "assignment.ipynb"
+    notebook = nbformat.read(path, 4)
+    notebook.cells.append(nbformat.v4.new_code_cell("print(result.summary['mean']['sigma'])"))
+    done = execute(Chapter(path, ""), notebook, {}, Kernels())
+    assert f"For {HOSTILE}:" in done.cells[2].outputs[0].text
+    assert float(done.cells[-1].outputs[0].text) == pytest.approx(key["mean"][2])
+
+
+def test_a_plain_list_is_a_roster_and_a_repeat_is_refused(tmp_path):
+    (path := tmp_path / "class.txt").write_text("one, a\n\ntwo\n", encoding="utf-16")
+    key = make_assignment("cjs", path, tmp_path / "a", fits=False)
+    assert list(key["student"].unique()) == ["one, a", "two"]
+    with pytest.raises(InputError, match="--force"):
+        make_assignment("cjs", path, tmp_path / "a", seed=2, fits=False)
+    with pytest.raises(InputError, match=r"row 2.*appears twice"):
+        make_assignment("cjs", roster("one", "One "), tmp_path / "b")
