@@ -15,7 +15,7 @@ bibtex_bibfiles: [book/references.bib]
 
 sphinx:
   config:
-    # Jupyter Book's own list, less Thebe (which points at a remote script), plus the last two.
+    # Jupyter Book's own list, less Thebe (which points at a remote script), plus the last four.
     extensions:
       - jupyter_book
       - myst_nb
@@ -29,6 +29,14 @@ sphinx:
       - sphinxcontrib.bibtex
       - sphinx_exercise
       - sphinx-mathjax-offline
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+    default_role: literal
+    add_module_names: false
+    autodoc_typehints: none
+    autodoc_preserve_defaults: true
+    napoleon_use_ivar: true
+    toc_object_entries: false
     html_context: {default_mode: auto}
     html_static_path: [book/static]
     html_css_files: [book.css]

@@ -1,16 +1,35 @@
 format: jb-book
 root: book/notebooks/welcome
-chapters:
-  - file: book/notebooks/primer
-  - file: book/notebooks/wildebeest
-  - file: book/notebooks/seals-rates
-  - file: book/notebooks/seals-ipm
-  - file: book/notebooks/seals-drivers
-  - file: book/notebooks/seals-sensitivity
-  - file: book/notebooks/seals-trust
-  - file: book/notebooks/wolves
-  - file: book/notebooks/wolves-study
-  - file: book/notebooks/deer
-  - file: book/notebooks/birds-landscape
-  - file: book/notebooks/birds-triangle
-  - file: book/notebooks/own-data
+parts:
+  - caption: First steps
+    chapters:
+      - file: book/notebooks/primer
+      - file: book/notebooks/wildebeest
+  - caption: Many populations
+    chapters:
+      - file: book/notebooks/wolves
+      - file: book/notebooks/wolves-study
+      - file: book/notebooks/deer
+  - caption: Marked animals
+    chapters:
+      - file: book/notebooks/seals-rates
+      - file: book/notebooks/seals-ipm
+      - file: book/notebooks/seals-drivers
+      - file: book/notebooks/seals-sensitivity
+      - file: book/notebooks/seals-trust
+  - caption: Communities
+    chapters:
+      - file: book/notebooks/birds-landscape
+      - file: book/notebooks/birds-triangle
+  - caption: Your turn
+    chapters:
+      - file: book/notebooks/which-model
+      - file: book/notebooks/own-data
+      - file: book/notebooks/instructors
+  - caption: Reference
+    chapters:
+      - file: book/notebooks/replication
+      - file: book/notebooks/glossary
+      - file: book/notebooks/credits
+      - file: book/notebooks/bibliography
+      - file: book/notebooks/api

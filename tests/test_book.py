@@ -34,10 +34,10 @@ def test_figures_have_a_caption_and_alt_text_and_nothing_warns(chapter):
 
 
 @each_chapter
-def test_a_chapter_with_code_has_three_solved_exercises(chapter):
+def test_a_lesson_has_three_solved_exercises(chapter):
     exercises = chapter.text.count("```{exercise}")
     assert exercises == chapter.text.count("```{solution-start}")
-    assert exercises >= 3 or not chapter.parameters
+    assert exercises >= 3 or "{run-time}" not in chapter.text
 
 
 def test_the_contents_list_every_file():

@@ -61,7 +61,7 @@ def simulate(
     Args:
         parameters: `beta` by term, `b1`, `b2`, `C`, `rho`, `tau_c`, and if wanted `s` and
             `sigma_year`.
-        covariates: A row for every `region` in each of some consecutive `year`s.
+        covariates: A row for every `region` in each of a run of consecutive years.
     """
     if absent := [name for name in ("beta", *_SCALARS) if name not in parameters]:
         raise InputError(f"Give a value for {absent[0]}.")

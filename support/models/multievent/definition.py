@@ -37,7 +37,7 @@ class MultiEvent:
             A rate that varies in time has a value for each step between occasions. In an
             emission, that value applies at the occasion that ends the step.
         transitions: Takes the rates as attributes, and returns {(state, next state): probability},
-            using only +, - and *. A pair that is left out is impossible.
+            using only `+`, `-` and `*`. A pair that is left out is impossible.
         emissions: The same, for {(state, event): probability}.
         starts: The same, for {(first event, state): probability}. It is needed only where a first
             event could come from more than one state. Its rates cannot vary in time.
