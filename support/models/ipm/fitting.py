@@ -27,6 +27,7 @@ from support.sampling import Fit, fit
 
 __all__ = ["fit_capture", "fit_ipm", "fit_two_step_ipm", "gp_hyperparameters"]
 
+_SHARE = 0.75  # Of the profile's draws.
 _STORED = (
     *("vital", "detection", "tau", "rate_mean", "rate_sd", *HYPERPARAMETERS),
     *("initial", "shock", "sW", "In", "sigma_c"),
@@ -90,7 +91,7 @@ def fit_two_step_ipm(
 
 def _fit(model: pm.Model, options: dict[str, Any]) -> Fit:
     # A GP's changing spread gives the rates long tails, which need smaller steps and more draws.
-    target_accept, effort = (0.95, 1.125) if "spread_z" in model.named_vars else (0.93, 0.75)
+    target_accept, effort = (0.95, 1.125) if "spread_z" in model.named_vars else (0.93, _SHARE)
     defaults: dict[str, Any] = {
         "report": [name for name in _STORED if name in model.named_vars],
         "derive": partial(_by_name, model),
@@ -99,7 +100,14 @@ def _fit(model: pm.Model, options: dict[str, Any]) -> Fit:
         "target_accept": target_accept,
         "adaptation": "draw_diag",
     }
+    if effort > _SHARE:  # Keep as many as the other models, so that fits line up.
+        defaults["derive"] = lambda draws, rng: _by_name(model, _some(draws, _SHARE / effort), rng)
     return fit(model, **defaults | options | {"effort": effort * options.get("effort", 1)})
+
+
+def _some(posterior: xr.Dataset, share: float) -> xr.Dataset:
+    size = posterior.sizes["draw"]
+    return posterior.isel(draw=np.linspace(0, size - 1, round(share * size)).round().astype(int))
 
 
 def _by_name(model: pm.Model, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
