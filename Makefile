@@ -16,7 +16,7 @@ read: $(READY)  ## Render the committed notebooks, with no sampling
 	$(BIN)/jupyter-book build . --warningiserror --keep-going --all
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -33,7 +33,7 @@ jobs:
       - run: popdyn data --fetch
       - if: runner.os == 'Linux'
         run: ruff check . && ruff format --check . && mypy
-      - run: python -m pytest
+      - run: python -m pytest --numprocesses 2 --dist loadfile
         env:
           POPDYN_REQUIRE_DATA: "1"
 

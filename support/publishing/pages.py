@@ -78,6 +78,7 @@ def make_page(
         "language_info": {"name": "python", "pygments_lexer": "ipython3"},
         "popdyn": record | {"overrides": dict(run.overrides), "warnings": warnings},
     }
+    metadata["popdyn"]["seconds"] = round(seconds)
     page: NotebookNode = v4.new_notebook(cells=cells, metadata=nbformat.from_dict(metadata))
     return page
 

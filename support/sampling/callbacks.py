@@ -26,6 +26,7 @@ from pytensor.link.numba.dispatch import basic as dispatch
 from pytensor.tensor import TensorVariable
 
 from support.sampling.fingerprint import digest
+from support.sampling.linking import repeatable_compilation
 from support.sampling.operations import plain_operation
 
 __all__ = ["compile_density", "compile_expansion", "pack"]
@@ -182,8 +183,8 @@ def _compile(
     with suppress(TypingError):  # With no `kernel` in scope, only a cache hit succeeds.
         callback = build(function)
     if callback is None:
-        scope["kernel"] = _kernel(inputs, outputs())
-        with warnings.catch_warnings():
+        with repeatable_compilation(), warnings.catch_warnings():
+            scope["kernel"] = _kernel(inputs, outputs())
             warnings.filterwarnings("ignore", "Cannot cache compiled function", NumbaWarning)
             callback = build(function)
     if key:

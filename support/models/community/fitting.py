@@ -17,6 +17,7 @@ from support.models.community.priors import CommunityPriors
 from support.models.community.redistribution import Movement, density_matrices
 from support.models.compiled import ValueAndGradient
 from support.sampling import QUICK, Fit, Profile, fit
+from support.sampling.linking import repeatable_compilation
 from support.sampling.profiles import get_profile
 
 __all__ = ["CommunityFit", "fit_community"]
@@ -130,6 +131,8 @@ def _quantities(
         for name in names
     }
     points = x.values
+    with repeatable_compilation():
+        read(points[0, 0], arrays)
     for index in np.ndindex(x.shape[:2]):
         values = read(points[index], arrays)
         for name in names:
