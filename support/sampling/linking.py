@@ -25,7 +25,8 @@ def repeatable_compilation() -> Iterator[None]:
     def privately(library: Any) -> None:
         for function in library._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and not function.is_declaration:
-                function.linkage = Linkage.internal
+                # Not `internal`: the loader would offer that to later code, under the same name.
+                function.linkage = Linkage.private
         optimise(library)
 
     with global_compiler_lock:

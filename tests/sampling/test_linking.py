@@ -28,3 +28,19 @@ def test_garbage_collection_resumes_after_an_error():
     with pytest.raises(ZeroDivisionError), repeatable_compilation():
         _ = 1 / gc.isenabled()
     assert gc.isenabled()
+
+
+def test_a_copy_never_stands_in_for_the_original():
+    """LLVM drops the unused argument from the copy, so a later caller that found it would crash."""
+    script = """
+import numba, numpy as np
+from support.sampling.linking import repeatable_compilation
+exec("def long(unused, x):\\n" + "    x = np.log(np.exp(x) + 1)\\n" * 60 + "    return x")
+helper = numba.njit(long)
+with repeatable_compilation():
+    first = numba.njit(lambda a, x: helper(a, x) + helper(a, 2 * x))
+    first(1.0, 0.5)
+later = numba.njit(lambda a, x: helper(a, x) + helper(x, a))
+assert np.isclose(later(1.0, 0.5), long(0, 0.5) + long(0, 1.0))
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
