@@ -41,22 +41,22 @@ def build_community_model(
         first = pm.Truncated("first", first, 0, prior.initial_limit.values, dims=cell)
         state = pm.Flat("state", dims=("step", *cell), initval=np.ones(y[1:].shape))
         moved = (H * pt.maximum(state, 0)[:, :, None, :]).sum(axis=-1)
-        w = pt.concatenate([first[None], moved])
-        pm.Deterministic("abundance", w, dims=("year", *cell))
+        N = pt.concatenate([first[None], moved])
+        pm.Deterministic("abundance", N, dims=("year", *cell))
 
         # The states' prior is the growth model.
-        grown = (w * (1 + rho @ X + alpha @ w))[:-1]
+        grown = (N * (1 + rho @ X + alpha @ N))[:-1]
         error = pm.Normal.dist(grown, sigma_gamma[:, None])
         pm.Potential("growth", pm.logp(error, state))
 
         # A species that is present is missed, or is counted with lognormal error.
-        missed, found = _log_chances(beta[:, 0, None] + beta[:, 1, None] * w)
-        missed = pt.where(w > 0, missed, 0)
+        missed, found = _log_chances(beta[:, 0, None] + beta[:, 1, None] * N)
+        missed = pt.where(N > 0, missed, 0)
         if unsuitable is not None:
             barren, suitable = _log_chances(_unsuitability(data, prior, unsuitable))
             missed, found = pt.logaddexp(barren, suitable + missed), suitable + found
         sigma = pt.broadcast_to(sigma_eta[:, None], y.shape)
-        count = pm.LogNormal.dist(pt.log(w[y > 0]), sigma[y > 0])
+        count = pm.LogNormal.dist(pt.log(N[y > 0]), sigma[y > 0])
         pm.Potential("zeros", missed[y == 0])
         pm.Potential("counts", found[y > 0] + pm.logp(count, y[y > 0]))
     return model

@@ -1,0 +1,67 @@
+"""Time `make book`, `make read` and `make test`. Name some of book, read and test, or none for all.
+
+`book` also rewrites book/timings.csv, which the page for instructors reads.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from support.storage import cache_folder, write_text
+
+ROOT = Path(__file__).parents[1]
+Timings = dict[str, tuple[float, float]]  # Seconds, and their target.
+
+
+def make(target: str, scratch: Path) -> float:
+    """Seconds for `make target`, with every cache but that of the real data in `scratch`."""
+    environment = os.environ | {
+        "POPDYN_DATA": os.environ.get("POPDYN_DATA") or str(cache_folder("data")),
+        "POPDYN_CACHE": str(scratch / "popdyn"),
+        "PYTENSOR_FLAGS": f"base_compiledir={scratch / 'pytensor'}",
+        "NUMBA_CACHE_DIR": str(scratch / "numba"),
+    }
+    started = time.perf_counter()
+    subprocess.run(["make", target], cwd=ROOT, env=environment, check=True, stdout=sys.stderr)
+    return time.perf_counter() - started
+
+
+def book(scratch: Path) -> Timings:
+    """Each chapter's time includes the fits that another chapter had already cached for it."""
+    make("clean", scratch)
+    timings: Timings = {"make book, cold": (make("book", scratch), 900)}
+    timings["make book, unchanged"] = make("book", scratch), 60
+    rows = ["chapter,seconds"]
+    for path in sorted((ROOT / "_build" / "executed").glob("*.ipynb")):
+        seconds = json.loads(path.read_text(encoding="utf-8"))["metadata"]["popdyn"]["seconds"]
+        if "{run-time}" in (ROOT / "book" / "chapters" / f"{path.stem}.md").read_text("utf-8"):
+            timings[path.stem] = seconds, 240
+            rows.append(f"{path.stem},{seconds}")
+    write_text(ROOT / "book" / "timings.csv", "\n".join(rows) + "\n")
+    return timings
+
+
+def read(scratch: Path) -> Timings:
+    make("clean", scratch)
+    return {"make read": (make("read", scratch), 60)}
+
+
+def test(scratch: Path) -> Timings:
+    return {"make test, cold": (make("test", scratch), 600)}
+
+
+if __name__ == "__main__":
+    parts, missed = {"book": book, "read": read, "test": test}, False
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"There is no part {unknown.pop()!r}. Choose from {', '.join(parts)}.")
+    subprocess.run(["make", "setup"], cwd=ROOT, check=True, stdout=sys.stderr)
+    for part in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, (seconds, target) in parts[part](Path(folder)).items():
+                print(f"{name}: {seconds:.0f} s of {target}{' MISSED' * (seconds > target)}")
+                missed |= seconds > target
+    sys.exit(missed)
