@@ -22,7 +22,12 @@ def prior_posterior_overlap(prior: ArrayLike, posterior: ArrayLike) -> float:
             raise InputError(f"Overlap needs at least 100 {name} draws; found {draws.size}.")
         if not np.isfinite(draws).all():
             raise InputError(f"Some {name} draws are not finite numbers.")
-    levels = np.linspace(0, 1, 1 + round(min(draws.size for draws in samples) ** (1 / 3)))
+    size = min(draws.size for draws in samples)
+    bins = round(size ** (1 / 3))
+    # A narrow posterior crosses its prior far out in its tails, so the end bins are halved again
+    # and again, down to about one draw.
+    tails = 0.5 ** np.arange(1, np.log2(size / bins)) / bins
+    levels = np.concatenate([np.linspace(0, 1, 1 + bins), tails, 1 - tails])
     quantiles = [np.quantile(draws, levels, method="inverted_cdf") for draws in samples]
     # An edge just past each maximum keeps that draw out of a bin that reaches far beyond it.
     ends = [np.nextafter(draws.max(), np.inf) for draws in samples]

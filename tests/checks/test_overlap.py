@@ -26,6 +26,18 @@ def test_equals_the_integral_of_the_lower_density(prior, posterior):
     assert found == pytest.approx(exact, abs=0.03)
 
 
+@pytest.mark.parametrize("sd", [1, 3, 10])
+def test_a_small_overlap_is_right_to_a_tenth_of_itself(sd):
+    crossing = np.sqrt(2 * np.log(100 / sd) / (1 / sd**2 - 1 / 100**2))
+    exact = 2 * stats.norm.cdf(crossing / 100) - 1 + 2 * stats.norm.sf(crossing / sd)
+    rng = np.random.default_rng(0)
+    found = [
+        prior_posterior_overlap(rng.normal(0, 100, 4000), rng.normal(0, sd, 4000))
+        for _ in range(20)
+    ]
+    assert np.mean(found) == pytest.approx(exact, rel=0.1)
+
+
 def test_is_symmetric_and_the_same_on_any_scale():
     rng = np.random.default_rng(0)
     a, b = rng.normal(0, 2, 3000), rng.normal(1, 1, 2000)

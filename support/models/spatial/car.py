@@ -65,7 +65,9 @@ class ProperCAR:
         centre, scale, pull, _ = np.broadcast_arrays(mean, tau, rho, np.zeros(size))
         values, vectors = self._decomposition
         normals = np.random.default_rng(seed).normal(size=(*centre.shape, len(values)))
-        modes = normals / np.sqrt(scale[..., None] * (1 - pull[..., None] * values))
+        # Eigenvectors' signs, and their choice where eigenvalues tie, vary between processors.
+        # Going into their basis and out again makes a seed's field the same on all of them.
+        modes = normals @ vectors / np.sqrt(scale[..., None] * (1 - pull[..., None] * values))
         return np.asarray(centre[..., None] + modes @ vectors.T / np.sqrt(self.weights))
 
     def _scaled(self) -> np.ndarray:

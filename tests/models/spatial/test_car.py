@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import linalg, stats
 
 from support import InputError
 from support.models.spatial import Adjacency, ProperCAR
@@ -41,6 +41,14 @@ def test_draws_have_the_right_covariance():
     draws = car.draw(-2, 1.5, 0.8, 100_000)
     np.testing.assert_allclose(draws.mean(axis=0), -2, atol=0.02)
     np.testing.assert_allclose(np.cov(draws.T), np.linalg.inv(car.precision(1.5, 0.8)), atol=0.03)
+
+
+def test_a_seeded_draw_does_not_depend_on_the_choice_of_eigenvectors():
+    car = ProperCAR(Adjacency.from_grid(25, 5))  # A square grid has many equal eigenvalues.
+    root = np.sqrt(car.weights)
+    unique = linalg.sqrtm(np.linalg.inv(car.precision(1.5, 0.9) / root / root[:, None]))
+    normals = np.random.default_rng(7).normal(size=25)
+    np.testing.assert_allclose(car.draw(0, 1.5, 0.9, seed=7), unique @ normals / root, atol=1e-10)
 
 
 def test_an_improper_field_is_refused():
