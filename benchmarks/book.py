@@ -17,8 +17,8 @@ ROOT = Path(__file__).parents[1]
 Timings = dict[str, tuple[float, float]]  # Seconds, and their target.
 
 
-def make(target: str, scratch: Path) -> float:
-    """Seconds for `make target`, with every cache but that of the real data in `scratch`."""
+def run(scratch: Path, *command: str | Path) -> float:
+    """Seconds for a command, with every cache but that of the real data in `scratch`."""
     environment = os.environ | {
         "POPDYN_DATA": os.environ.get("POPDYN_DATA") or str(cache_folder("data")),
         "POPDYN_CACHE": str(scratch / "popdyn"),
@@ -26,21 +26,39 @@ def make(target: str, scratch: Path) -> float:
         "NUMBA_CACHE_DIR": str(scratch / "numba"),
     }
     started = time.perf_counter()
-    subprocess.run(["make", target], cwd=ROOT, env=environment, check=True, stdout=sys.stderr)
+    subprocess.run(command, cwd=ROOT, env=environment, check=True, stdout=sys.stderr)
     return time.perf_counter() - started
 
 
+def make(target: str, scratch: Path) -> float:
+    return run(scratch, "make", target)
+
+
+def recorded(path: Path) -> int:
+    """A chapter's time, with the fits that another chapter had already cached for it."""
+    return int(json.loads(path.read_text(encoding="utf-8"))["metadata"]["popdyn"]["seconds"])
+
+
+def alone(chapter: str, scratch: Path) -> int:
+    """A chapter's time with both cores to itself, as a student would run it."""
+    run(scratch, Path(sys.executable).with_name("popdyn"), "build", chapter, "--out", scratch / "b")
+    return recorded(scratch / "b" / "executed" / f"{chapter}.ipynb")
+
+
 def book(scratch: Path) -> Timings:
-    """Each chapter's time includes the fits that another chapter had already cached for it."""
+    """Chapters run two at a time. One that misses its target so is also timed alone."""
     make("clean", scratch)
     timings: Timings = {"make book, cold": (make("book", scratch), 900)}
     timings["make book, unchanged"] = make("book", scratch), 60
     rows = ["chapter,seconds"]
     for path in sorted((ROOT / "_build" / "executed").glob("*.ipynb")):
-        seconds = json.loads(path.read_text(encoding="utf-8"))["metadata"]["popdyn"]["seconds"]
         if "{run-time}" in (ROOT / "book" / "chapters" / f"{path.stem}.md").read_text("utf-8"):
-            timings[path.stem] = seconds, 240
-            rows.append(f"{path.stem},{seconds}")
+            name, seconds = path.stem, recorded(path)
+            rows.append(f"{name},{seconds}")
+            if seconds > 240:
+                name = f"{name}, alone ({seconds} s beside other chapters)"
+                seconds = alone(path.stem, scratch / path.stem)
+            timings[name] = seconds, 240
     write_text(ROOT / "book" / "timings.csv", "\n".join(rows) + "\n")
     return timings
 
