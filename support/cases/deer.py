@@ -4,7 +4,10 @@ The two species' landscapes are invented, with values that their priors allow. T
 white-tailed deer in Wisconsin, which the authors did not study.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +89,20 @@ def load(data: DataChoice = "auto") -> DeerCase:
     return _simulate({"snow": -0.035, "summer": 0.01, "wolves": -0.01}, 8, 71, 35, 0, _TWIN_SEED)
 
 
+def _bounded(grow: Callable[[], DensitySeries], typical: float) -> DensitySeries:
+    """Grow again, with new noise, if a region passes twenty times the typical density.
+
+    In about one small landscape in fifty, a large sigma throws a region far past the spline's
+    knots, where it explodes or crashes.
+    """
+    for _ in range(100):
+        with suppress(InputError):
+            series = grow()
+            if series.table["density"].max() < 20 * typical:
+                return series
+    raise InputError("The simulated deer keep exploding. Ask for fewer regions or years.")
+
+
 def _simulate(
     beta: dict[str, float],
     typical: float,
@@ -109,7 +126,7 @@ def _simulate(
     truth = {"tau_s": 0.02, "b1": 0.2, "b2": 1.0, "C": -2.0, "rho": 0.9, "tau_c": 1.5}
     values: dict[str, Any] = {**truth, "beta": beta, "s": rng.normal(0, truth["tau_s"], 8)}
     start = rng.gamma(3, typical / 4, regions)
-    series = simulate(design, values, adjacency, table, start, seed=rng)
+    series = _bounded(partial(simulate, design, values, adjacency, table, start, seed=rng), typical)
     y, x = np.divmod(np.arange(regions), columns)
     centres = pd.DataFrame({"x": x, "y": y}, pd.Index(adjacency.regions, name="region"))
     return DeerCase(series, centres, design, {f"beta[{k}]": v for k, v in beta.items()} | truth)

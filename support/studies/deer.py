@@ -30,4 +30,4 @@ def replicate(species: str, rng: np.random.Generator) -> Outcome:
     return Outcome(case.truth or {}, scalars(result.posterior), result.verdict, attempts)
 
 
-STUDY = Study("deer", tuple(PRIORS), replicate, replicates=25, version=2)
+STUDY = Study("deer", tuple(PRIORS), replicate, replicates=50, version=2)

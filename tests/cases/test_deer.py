@@ -14,6 +14,12 @@ def test_wisconsin_and_its_twin(need_real):
     assert {"Juneau", "Wood", "Sauk"} < set(real.adjacency.regions[np.flatnonzero(adams)])
 
 
+def test_every_seed_gives_a_landscape_with_believable_densities():
+    for seed in range(120):
+        density = deer.simulate_landscape("white-tailed", seed, 30, 14).series.table["density"]
+        assert density.between(1e-6, 80).all(), seed
+
+
 def test_the_studys_intervals_cover_the_coefficients():
     scores = load_book_study("deer").scores().reset_index()
     coverage = scores[scores["parameter"].str.startswith("beta")].groupby("parameter")

@@ -43,6 +43,9 @@ def load(data: DataChoice = "auto") -> BirdCase:
     forest = rng.random(62) < 0.42
     evi = 1.4 * forest - 0.6 + rng.normal(0, 0.6, 62) + rng.normal(0, 0.3, (9, 62))
     visited = rng.random((9, 62)) < np.linspace(0.7, 0.97, 9)[:, None]
+    # The twin's competition is stronger than the real birds', so a crash from below the first
+    # year's limit could imitate a modest population. A count in every unit rules that out.
+    visited[0] = True
     template = blank(list(SPECIES), range(1, 63), visited, forest=forest, evi=evi)
     allowed = PRIORS.resolve(template)["alpha"].values[0] < 0
     values = {
