@@ -2,7 +2,7 @@ title: Bayesian Population Dynamics in Python
 author: the popdyn-book contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, _build, book/chapters, docs, support, tests]
+exclude_patterns: [".*", "**/.*", _build, book/chapters, docs, support, tests]
 
 # `popdyn build` has already run the notebooks, with papermill.
 execute:
@@ -14,6 +14,7 @@ parse:
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
+  recursive_update: true
   config:
     # Jupyter Book's own list, less Thebe (which points at a remote script), plus the last four.
     extensions:
@@ -38,6 +39,8 @@ sphinx:
     napoleon_use_ivar: true
     toc_object_entries: false
     html_context: {default_mode: auto}
+    # Otherwise the theme adds a second header, whose hidden buttons take over the menus on a phone.
+    html_theme_options: {navbar_persistent: []}
     html_static_path: [book/static]
     html_css_files: [book.css]
     # Search previews fetch other pages, which browsers forbid for a book opened from disk.

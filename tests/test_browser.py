@@ -80,3 +80,18 @@ def test_no_page_has_a_fault(pages, browser):
             anchor = f'id="{unquote(link.fragment)}"'
             faults += [f"no {anchor} in {target.name}"] * (anchor not in target.read_text("utf-8"))
     assert not faults, "\n".join(faults)
+
+
+def test_the_menus_and_search_open_on_a_phone(pages, browser):
+    tab = browser.new_page(viewport={"width": 375, "height": 800})
+    tab.set_default_timeout(10_000)
+    shown = {
+        ".primary-toggle": ".bd-sidenav a",
+        ".secondary-toggle": ".toc-entry a",
+        ".search-button__button": "input[type=search]",
+    }
+    for button, content in shown.items():
+        tab.goto(pages[1].as_uri())
+        tab.locator(f"{button}:visible").first.click()
+        tab.locator(f"dialog[open] {content}").first.wait_for()
+        assert tab.locator(f"dialog[open] {content}").first.is_visible()
