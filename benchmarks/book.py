@@ -46,7 +46,7 @@ def alone(chapter: str, scratch: Path) -> int:
 
 
 def book(scratch: Path) -> Timings:
-    """Chapters run two at a time. One that misses its target so is also timed alone."""
+    """Chapters run two at a time. One that then misses its target is timed again, alone."""
     make("clean", scratch)
     timings: Timings = {"make book, cold": (make("book", scratch), 900)}
     timings["make book, unchanged"] = make("book", scratch), 60

@@ -92,8 +92,8 @@ def load(data: DataChoice = "auto") -> DeerCase:
 def _bounded(grow: Callable[[], DensitySeries], typical: float) -> DensitySeries:
     """Grow again, with new noise, if a region passes twenty times the typical density.
 
-    In about one small landscape in fifty, a large sigma throws a region far past the spline's
-    knots, where it explodes or crashes.
+    Now and then a large sigma throws a region far past the spline's knots, where it explodes or
+    crashes.
     """
     for _ in range(100):
         with suppress(InputError):
