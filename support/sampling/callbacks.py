@@ -37,11 +37,13 @@ _COMPILED: dict[str, Any] = {}
 _OPERATIONS: dict[tuple[str, ...], Any] = {}
 
 # The signatures and return codes are nutpie's: 0 is success, and a positive code a divergence.
+# The arguments are gathered first because, inside `try`, numba cannot gather more than 30.
 _DENSITY = """
 def density(size, point, out, value, data):
     head = carray(data, {lengths}, np.int64)
+    arguments = ({arguments},)
     try:
-        results = kernel({arguments})
+        results = kernel(*arguments)
     except Exception:
         return 1
     write(results[0], value, 0, 1)
@@ -55,8 +57,9 @@ def density(size, point, out, value, data):
 _EXPANSION = """
 def expansion(size, out_size, point, out, data):
     head = carray(data, {lengths}, np.int64)
+    arguments = ({arguments},)
     try:
-        results = kernel({arguments})
+        results = kernel(*arguments)
     except Exception:
         return -2
     start, end = 0, np.int64(out_size)
