@@ -7,7 +7,8 @@ import lzma
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,7 @@ def from_frame(frame: pd.DataFrame, name: str, reading: Reading, first: int = 0)
         names = [level or "" for level in frame.index.names]
         frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
     body = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    body = [[cell if isinstance(cell, Hashable) else "a list" for cell in row] for row in body]
     return Grid(name, [list(frame.columns), *body], range(first, first + len(body) + 1))
 
 
@@ -106,15 +108,45 @@ def _r_tables(content: bytes, name: str, reading: Reading) -> Iterator[tuple[str
 
     parsed = rdata.parser.parse_data(content, extension=".rda" if content[:2] == b"RD" else ".rds")
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": frame}
+    classes |= {"Date": partial(_dates, "D"), "POSIXct": partial(_dates, "s")}
+    _empty_functions(parsed.object)
     found = dict(_frames(rdata.conversion.convert(parsed, classes), ""))
     for key, table in found.items():
         yield key, from_frame(table, name if len(found) == 1 else f"{name}::{key}", reading)
 
 
+def _empty_functions(node: Any) -> None:
+    """`rdata` cannot convert a function that R has compiled, so make each a NULL."""
+    from rdata.parser import RObjectType
+
+    while node is not None and node.info.type == RObjectType.LIST:  # A workspace's objects.
+        value, node = node.value
+        if value.info.type == RObjectType.CLO:
+            value.info.type, value.attributes = RObjectType.NILVALUE, None
+
+
+def _dates(unit: str, values: Any, attributes: Any) -> np.ndarray:
+    """R counts days or seconds from 1970. Left as numbers, they would pass for years."""
+    numbers = np.ma.asarray(values, dtype=float).filled(np.nan)
+    moments = pd.to_datetime(np.where(np.isfinite(numbers), numbers, np.nan), unit=unit, utc=True)
+    if zone := str(np.ravel(attributes.get("tzone", ""))[0]):
+        moments = moments.tz_convert(zone)
+    return np.array([None if pd.isna(x) else x.date().isoformat() for x in moments], dtype=object)
+
+
 def _vector(values: Any) -> Any:
+    if isinstance(values, list | dict | pd.DataFrame):  # A list column has anything in each cell.
+        cells = values.to_numpy() if isinstance(values, pd.DataFrame) else values
+        cells = cells.values() if isinstance(cells, dict) else cells
+        return np.array([_cell(cell) for cell in cells], dtype=object)
     if isinstance(values, np.ma.MaskedArray):
         return np.array(values.ravel().tolist(), dtype=object)  # Masked values become None.
     return np.asarray(values, dtype=object).ravel()
+
+
+def _cell(value: Any) -> Any:
+    plain = isinstance(value, np.ndarray) and value.size == 1
+    return _vector(value)[0] if plain else None if value is None else "a list"
 
 
 def _frames(value: Any, key: str) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -124,4 +156,5 @@ def _frames(value: Any, key: str) -> Iterator[tuple[str, pd.DataFrame]]:
         for inner, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
             yield from _frames(item, f"{key}${inner}" if key else str(inner))
     elif getattr(value, "ndim", 0) == 2:  # A matrix, with names if it is an xarray.
-        yield key, value.to_pandas() if hasattr(value, "to_pandas") else pd.DataFrame(value)
+        table = value.to_pandas() if hasattr(value, "to_pandas") else pd.DataFrame(value)
+        yield key, table.rename_axis(None) if table.index.name == "dim_0" else table

@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from support.data.tables.numbers import (
     looks_numeric,
     parse,
 )
-from support.data.tables.reading import MAX_YEARS, Reading, fold, quote, tidy
+from support.data.tables.reading import MAX_YEARS, Reading, argument, fold, quote, tidy
 from support.data.tables.writing import spaced, unguard
 
 __all__: list[str] = []
@@ -43,6 +43,40 @@ class Table:
     def row(self, column: str, i: int) -> int:
         """The row of the file from which a cell came."""
         return int((self.rows[column] if isinstance(self.rows, Mapping) else self.rows)[i])
+
+    def title(self, column: str) -> str:
+        """What the file calls it."""
+        header = self.headers[column]
+        return header if isinstance(header, str) else column
+
+    def chosen(self) -> Self:
+        """The rows that `--where` keeps. It may name a column as the file does, or as we do."""
+        keep, reading = np.ones(len(self.cells), bool), self.reading
+        for asked, values in reading.where.items():
+            for column in [c for c in self.cells if asked in (c, fold(self.title(c)))][:1]:
+                reading.unmatched.discard(asked)
+                names = self.each(column, label)
+                wanted = {label(value).lower(): value for value in values}
+                for absent in set(wanted) - set(names.str.lower()):
+                    found = [quote(name) for name in sorted(names.unique(), key=natural_order)]
+                    reading.stop(
+                        f"{self.name} has no row whose {quote(asked)} is {quote(wanted[absent])}. "
+                        f"It has {', '.join(found[:12])}{', ...' * (len(found) > 12)}."
+                    )
+                keep &= names.str.lower().isin(wanted).to_numpy()
+        if keep.all():
+            return self
+        if not keep.any():
+            reading.stop(f"No row of {self.name} meets every --where at once.")
+        given = " ".join(f"--where {argument(k, x)}" for k, v in reading.where.items() for x in v)
+        reading.note(f"{given} keeps {keep.sum():,} of the {len(keep):,} rows of {self.name}.")
+        rows: Any = self.rows
+        return replace(
+            self,
+            cells=self.cells[keep].reset_index(drop=True),
+            rows={k: v[keep] for k, v in rows.items()} if isinstance(rows, Mapping) else rows[keep],
+            headers={k: v if isinstance(v, str) else v[keep] for k, v in self.headers.items()},
+        )
 
     def refuse(self, column: str, bad: Any, problem: str | Callable[[int], str]) -> None:
         """Record a fault in each `bad` row. In `problem`, {} stands for what the cell holds."""
@@ -96,7 +130,9 @@ class Table:
         mark = self._decimal_mark("year", whole=True)
         years = self.each("year", lambda cell: parse(cell, mark)).astype(float)
         bad = ~(years % 1 == 0) | (years.abs() > 10**6)
-        self.refuse("year", bad, "{} is not a year. Give a whole number, such as 2004.")
+        dated = self.each("year", lambda cell: bool(re.search(r"\d[-/]\d", tidy(cell)))).any()
+        advice = " For dates and seasons, see `popdyn fit trend`." * bool(dated)
+        self.refuse("year", bad, f"{{}} is not a year. Give a whole number, such as 2004.{advice}")
         if bad.all():
             self.reading.stop()
         middle = np.quantile(years[~bad], 0.5, method="lower")
@@ -118,6 +154,9 @@ class Table:
         """Refuse each row whose keys have appeared before."""
         repeated, column = keys.duplicated() & keys.notna().all(axis=1), keys.columns[0]
         if repeated.any():
+            if others := self.kinds_within(keys, set(keys)):
+                value = self.cells[others[0]].iloc[0]
+                advice += f" Or keep one kind, as in --where {argument(others[0], value)}."
             firsts = keys.index.to_series().groupby([keys[name] for name in keys]).transform("min")
 
             def problem(i: int) -> str:
@@ -126,6 +165,17 @@ class Table:
                 return f"{named} appears twice; it is also in row {first}. {advice}"
 
             self.refuse(column, repeated, problem)
+
+    def kinds_within(self, keys: pd.DataFrame, used: set[str]) -> list[str]:
+        """Other columns that sort rows with the same keys into a few kinds, such as species."""
+        found, groups = [], [keys[name] for name in keys]
+        measured = {"", "count", "density", "se", "removals", "freq", "ch"}
+        for column in [name for name in self.cells if name not in used | measured]:
+            names = self.each(column, lambda cell: None if is_missing(cell) else fold(cell))
+            few = names.nunique() <= names.count() / 3 and names.count() > len(names) / 2
+            if few and names.groupby(groups).nunique().max() > 1:
+                found.append(column)
+        return found
 
     def require(self, columns: Sequence[str]) -> None:
         """Stop unless the table has these."""

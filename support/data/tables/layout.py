@@ -39,14 +39,14 @@ def read_table(source: Source, form: Form, reading: Reading) -> Table:
         if needed <= set(names):
             # Of two sheets, the one with more labels than this form is some other table.
             return 2 + len(form.labels) - 0.1 * ("group" in set(names) - needed)
-        wide = "year" not in names and _year_columns(names, form.value)
+        wide = "year" not in names and year_columns(names, form.value)
         if wide and len(absent) <= (names[0] == ROW_NAMES):
             return 1.5 + len(form.labels) - 0.1 * ("group" in set(names) - needed)
         return len(needed & set(names)) / (len(needed) + 1)
 
     wanted = ", ".join(map(quote, ["year", *form.labels, form.value]))
     table = read_rows(source, score, f"{wanted} (or a column for each year)", reading)
-    return table if "year" in table else _lengthen(table, form)
+    return table if "year" in table else lengthen(table, form)
 
 
 def header_names(row: list[Any], reading: Reading) -> list[str]:
@@ -65,8 +65,13 @@ def header_names(row: list[Any], reading: Reading) -> list[str]:
     return names
 
 
-def read_rows(source: Source, score: Score, wanted: str, reading: Reading) -> Table:
-    """The rows below the header, without empty ones, comments or a closing note."""
+def read_rows(
+    source: Source, score: Score, wanted: str, reading: Reading, *, unnamed: bool = False
+) -> Table:
+    """The rows below the header that `--where` keeps, without empty ones, comments or a footnote.
+
+    A later column with no name is dropped, unless it is wanted as `unnamed`.
+    """
     grid, at = find_header(source, score, wanted, reading)
     header, body = list(grid.rows[at]), _body(grid, at, reading)
     while header and not tidy(header[-1]):
@@ -93,12 +98,16 @@ def read_rows(source: Source, score: Score, wanted: str, reading: Reading) -> Ta
     cells = pd.DataFrame(
         [row[:width] + [None] * (width - len(row)) for _, row in body], dtype=object
     )
+    if unnamed:
+        blank = [i > 0 and not tidy(header[i]) and any(map(tidy, cells[i])) for i in range(width)]
+        names = [f"column {i + 1}" if blank[i] else name for i, name in enumerate(names)]
     kept = [i for i, name in enumerate(names) if name or i == 0]
     for name in {name for name in names if name and names.count(name) > 1}:
         reading.stop(f"{grid.name}, row {grid.numbers[at]}: two columns are called {quote(name)}.")
     cells = cells[kept].set_axis([names[i] for i in kept], axis=1)
     headers = {names[i]: tidy(header[i]) for i in kept}
-    return Table(grid.name, cells, np.array([n for n, _ in body]), headers, grid.delimiter, reading)
+    rows, reading.tables = np.array([n for n, _ in body]), reading.tables + 1
+    return Table(grid.name, cells, rows, headers, grid.delimiter, reading).chosen()
 
 
 def _body(grid: Grid, at: int, reading: Reading) -> list[tuple[int, list[Any]]]:
@@ -119,7 +128,7 @@ def _body(grid: Grid, at: int, reading: Reading) -> list[tuple[int, list[Any]]]:
     return body
 
 
-def _year_columns(names: list[str], value: str) -> dict[str, tuple[str, int]]:
+def year_columns(names: list[str], value: str) -> dict[str, tuple[str, int]]:
     """For each column such as `2004` or `rain_2004`, its quantity and year."""
     found = {}
     for name in names:
@@ -129,8 +138,9 @@ def _year_columns(names: list[str], value: str) -> dict[str, tuple[str, int]]:
     return found if len(years) >= 3 and 0 < np.median(np.diff(years)) <= 10 else {}
 
 
-def _lengthen(wide: Table, form: Form) -> Table:
-    by_year = _year_columns(list(wide.cells), form.value)
+def lengthen(wide: Table, form: Form) -> Table:
+    """From a column for each year to a row for each."""
+    by_year = year_columns(list(wide.cells), form.value)
     others = [name for name in wide.cells if name not in by_year]
     years = sorted({year for _, year in by_year.values()})
     if form.labels:
@@ -149,7 +159,7 @@ def _lengthen(wide: Table, form: Form) -> Table:
         headers["year"] = headers[form.value]
     else:  # Each row is a quantity, named in the last column before the years.
         cells, headers, rows = _turn(wide, form, by_year, others)
-    return Table(wide.name, cells, rows, headers, wide.delimiter, wide.reading)
+    return Table(wide.name, cells, rows, headers, wide.delimiter, wide.reading).chosen()
 
 
 def _turn(

@@ -4,6 +4,7 @@ import codecs
 import hashlib
 import os
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -46,6 +47,7 @@ class Reading:
         columns: Mapping[str, str | Sequence[str]] | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        where: Mapping[str, Any] | None = None,
     ) -> None:
         if decimal not in (None, ".", ","):
             raise InputError(f'The decimal mark must be "." or ",", not {decimal!r}.')
@@ -60,8 +62,14 @@ class Reading:
             for theirs in ([names] if isinstance(names, str) else names)
         }
         self.unused = set(self.renames)
+        self.where = {
+            fold(column): list(values) if isinstance(values, list | tuple | set) else [values]
+            for column, values in (where or {}).items()
+        }
+        self.unmatched, self.tables = set(self.where), 0
         self.notes: list[str] = []
         self.inputs: dict[str, str] = {}  # The SHA-256 of each source.
+        self.advice: dict[str, str] = {}  # A last line for any refusal that matches its key.
         self._problems: list[str] = []
         self._count = 0
 
@@ -113,6 +121,7 @@ class Reading:
         lines, more = list(self._problems), self._count - len(self._problems)
         lines += [f"... and {more:,} more."] * (more > 0) + ([message] if message else [])
         heading = [f"{self._count + bool(message):,} problems were found."] * (len(lines) > 1)
+        lines += [text for sign, text in self.advice.items() if re.search(sign, "\n".join(lines))]
         raise InputError("\n".join(heading + lines)) from None
 
     def too_large(self, name: str, limit: str) -> NoReturn:
@@ -132,6 +141,11 @@ def tidy(cell: Any) -> str:
 def fold(cell: Any) -> str:
     """The form in which two names are compared."""
     return tidy(cell).lower()
+
+
+def argument(name: Any, value: Any) -> str:
+    """NAME=VALUE for a command that we suggest, safe to paste into a shell."""
+    return shlex.quote(f"{tidy(name)}={tidy(value)}")
 
 
 def quote(cell: Any) -> str:

@@ -1,0 +1,157 @@
+"""When each survey was made: years, dates, and seasons such as 2004/05."""
+
+import re
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from support.data.tables.columns import Table
+from support.data.tables.numbers import is_missing, looks_numeric
+from support.data.tables.reading import MAX_YEARS, fold, quote
+
+__all__: list[str] = []
+
+_MONTHS = "january february march april may june july august september october november december"
+_CLOCK = re.compile(r"[ t,]+\d{1,2}:\d\d.*$")
+_SEASON = re.compile(r"(?:[^\W\d]+ ?)?(\d{4}) ?[/_\u2013\u2014-] ?(\d{1,2}|\d{4})")
+_NAMED = re.compile(r"([^\W\d]+)[ _-]*(\d{4})|(\d{4})[ _-]*([^\W\d_]+\d?)")
+_EXAMPLES = "Give a year (2004), a season (2004/05) or a date (2004-05-31)."
+
+
+def read_times(table: Table, column: str, order: str | None = None) -> pd.DataFrame:
+    """A `year` or a `date` for each row, and a `season` if the cells name one. Faults are NaN."""
+    text = table.each(column, lambda cell: "" if is_missing(cell) else fold(cell).lstrip("'"))
+    given = [cell for cell in text.unique() if cell]
+    if (seasons := _seasons(table, text, given)) is not None:
+        found = seasons
+    elif np.mean([_is_year(cell) for cell in given] or [True]) > 0.5:
+        found = _years(table, column)
+    else:
+        found = pd.DataFrame({"date": _dates(table, column, text, given, order)})
+
+    when = found.iloc[:, 0]
+    years = when.dt.year if "date" in found else when
+    if "date" not in found:
+        table.refuse(column, when.isna(), f"{{}} is not a year like the others. {_EXAMPLES}")
+    if when.isna().all():
+        table.reading.stop()
+    far = (years - years.quantile(0.5, "lower")).abs() > MAX_YEARS / 4
+    table.refuse(column, far, f"{{}} is over {MAX_YEARS // 4} years from the rest. Mistyped?")
+    return found.mask(far)
+
+
+def _is_year(cell: str) -> bool:
+    return looks_numeric(cell) and not re.fullmatch(r"[12]\d{7}", cell)  # That is 20040531.
+
+
+def _years(table: Table, column: str) -> pd.DataFrame:
+    years = table.numbers(column, signed=True) if _has_fractions(table, column) else None
+    if years is None:
+        years = table.each(column, _whole_year).astype(float)
+    if years.median() > 3000 or (column == "date" and not 1000 < years.median() < 3000):
+        first = quote(table.cells[column][years.first_valid_index()])
+        table.reading.stop(
+            f"{table.name}, column {quote(table.title(column))}: {first} is no year. If it is a "
+            "day's number from a spreadsheet or from R, save the column as dates, like 2004-05-31."
+        )
+    return pd.DataFrame({"year": years})
+
+
+def _has_fractions(table: Table, column: str) -> bool:
+    """2004.5 has one. In 2,004 and 2.004 the mark parts the thousands."""
+    return any(
+        re.fullmatch(r"(\d{4}|\d\d?)[.,]\d+", fold(cell))
+        and not re.fullmatch(r"[12][.,]\d{3}", fold(cell))
+        for cell in table.cells[column].unique()
+    )
+
+
+def _whole_year(cell: Any) -> float:
+    text = re.sub(r"""^'|^="|"$|(?<=^[12])[., '\u2019](?=\d{3}$)""", "", fold(cell))
+    return float(text) if re.fullmatch(r"[+-]?\d+", text) else np.nan
+
+
+def _seasons(table: Table, text: pd.Series, given: list[str]) -> pd.DataFrame | None:
+    """2004/05, or "spring 2004". A column such as 2004-05, 2004-11 is months."""
+    starts, months = {}, 0
+    for cell in given:
+        if match := _SEASON.fullmatch(cell):
+            if str(int(match[1]) + 1).endswith(match[2]):
+                starts[cell] = int(match[1])
+            else:
+                months += int(match[2]) <= 12
+    if len(starts) > len(given) / 2 and not months:
+        cell, year = next(iter(starts.items()))
+        table.reading.note(f"A season is named by the year in which it starts: {cell} is {year}.")
+        return pd.DataFrame({"year": text.map(starts).astype(float)})
+
+    named = {cell: match for cell in given if (match := _NAMED.fullmatch(cell))}
+    words = {cell: match[1] or match[4] for cell, match in named.items()}
+    if len(named) > len(given) / 2 and not any(map(month_of, words.values())):
+        years = {cell: float(match[2] or match[3]) for cell, match in named.items()}
+        return pd.DataFrame({"year": text.map(years).astype(float), "season": text.map(words)})
+    return None
+
+
+def month_of(cell: Any) -> int | None:
+    """From its number, or three or more letters of its English name."""
+    word = fold(cell).rstrip(".")
+    if word.isdecimal():
+        return int(word) if 1 <= int(word) <= 12 else None
+    names = enumerate(_MONTHS.split(), 1)
+    return next((n for n, name in names if len(word) > 2 and name.startswith(word)), None)
+
+
+def _dates(
+    table: Table, column: str, text: pd.Series, given: list[str], order: str | None
+) -> pd.Series:
+    orders = [order] if order else ["dmy", "mdy"]
+    if not order and all("." in _CLOCK.sub("", cell) for cell in given):
+        orders = ["dmy"]  # Nobody writes the month first with points.
+    readings = {way: {cell: _date(cell, way) for cell in given} for way in orders}
+    faults = {way: sum(day is None for day in days.values()) for way, days in readings.items()}
+    best, *others = sorted(orders, key=faults.__getitem__)
+    unclear = [cell for cell in given if _date(cell, "dmy") != _date(cell, "mdy")]
+    if unclear and others and faults[others[0]] == faults[best]:
+        ways = " or ".join(str(_date(unclear[0], way) or "no date") for way in orders)
+        first = (text == unclear[0]) & ~text.duplicated()
+        table.refuse(column, first, f"{{}} could be {ways}. Give --date-order dmy or mdy.")
+    elif unclear and not order:
+        part = "day" if best == "dmy" else "month"
+        table.reading.note(f"Dates were read with the {part} first.")
+    if any(not re.search(r"\d{4}", _CLOCK.sub("", cell)) for cell in given if readings[best][cell]):
+        table.reading.note(
+            "A year of two digits was taken to be last in its date, and in the past."
+        )
+    dates = pd.Series(np.array([readings[best].get(cell) for cell in text], "datetime64[s]"))
+    table.refuse(column, dates.isna(), f"{{}} is not a date like the others. {_EXAMPLES}")
+    return dates
+
+
+def _date(cell: str, order: str) -> date | None:
+    """A month with no day is its 15th."""
+    cell = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _CLOCK.sub("", cell))
+    cell = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", cell)
+    parts = re.findall(r"\d+|[^\W\d]+", cell)
+    numbers, words = [p for p in parts if p.isdecimal()], [p for p in parts if not p.isdecimal()]
+    if len(words) > 1 or len(parts) not in (2, 3):
+        return None
+    year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
+    if words:
+        month, day = month_of(words[0]), [*numbers, "15"][0]
+    else:
+        day_first = order == "dmy" and parts[0] != year and len(numbers) == 2
+        day_first |= order == "dmy" and len(year) == 2 and len(numbers) == 2
+        first, day = [*(numbers[::-1] if day_first else numbers), "15"][:2]
+        month = month_of(first)
+    if len(year) != 4 and (len(year) != 2 or len(parts) == 2):
+        return None
+    now = date.today().year
+    try:
+        return date(
+            int(year) if len(year) == 4 else now - (now - int(year)) % 100, month or 0, int(day)
+        )
+    except (ValueError, OverflowError):
+        return None
