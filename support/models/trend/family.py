@@ -1,0 +1,176 @@
+"""The trend family."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property, partial
+from typing import Any, get_args
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from scipy import special
+
+from support import sampling
+from support.checks import Replicates, Units
+from support.errors import InputError
+from support.models.family import Family, Seed, Values, future_years, some_draws, values_of
+from support.models.trend import model
+from support.models.trend.approximation import Approximation, approximate
+from support.models.trend.coordinates import sampling_model
+from support.models.trend.counts import Counts
+from support.models.trend.errors import choose_error, obstacle
+from support.models.trend.model import Error, Growth, TrendPriors
+from support.models.trend.states import Process, log_states, reported
+from support.sampling import SEED, Fit, Profile
+
+__all__ = ["TrendModel"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrendModel(Family):
+    """A random walk with drift in log abundance, counted with error.
+
+    `growth` is "exponential", "gompertz" or "ricker". `error` is "lognormal", "poisson" or
+    "negative-binomial", and by default is chosen from the counts. A fit has `trend`, the mean
+    yearly change in log abundance, `sigma`, `sigma_obs` and each year's `N`. With several sites,
+    `N` is their total, and it also has the yearly `index` and the `slope` of its logarithm.
+    """
+
+    data: Counts
+    priors: TrendPriors = TrendPriors()
+    _: KW_ONLY
+    error: Error = None  # type: ignore[assignment]
+    growth: Growth = "exponential"
+
+    unit = "one count (in a single series: one after the first, given those before it)"
+    states = (
+        "In a single series the abundances were integrated out, exactly or by quadrature. With "
+        "several sites they were sampled."
+    )
+
+    def __post_init__(self) -> None:
+        if self.growth not in get_args(Growth):
+            raise InputError(f"growth must be one of {get_args(Growth)}, not {self.growth!r}.")
+        if self.growth != "exponential" and len(self.data.sites) > 1:
+            raise InputError(
+                "Crowding acts within a site, and one index for every site cannot show it. Choose "
+                "a site with --where site=NAME, or see `popdyn fit growth`."
+            )
+        if self.error is None:
+            object.__setattr__(self, "error", choose_error(self.data)[0])
+        elif problem := obstacle(self.data, self.error):
+            raise InputError(f"{problem} Leave out --error, and one will be chosen that suits.")
+
+    @cached_property
+    def _rough(self) -> Approximation:
+        return approximate(self.data, self.error)
+
+    def _process(self, values: Any) -> Process:
+        return Process.of(self.data, self.error, self.growth, values)
+
+    def build(self) -> pm.Model:
+        """log N[t + 1] ~ Normal(log N[t] + trend, sigma), and a count of each N."""
+        return model.build(self.data, self.priors, self.error, self.growth, self._rough.first)
+
+    def simulate(self, parameters: Values, *, seed: Seed = SEED) -> Counts:
+        """It starts from `initial`, each site's log abundance, or else from the first `N`."""
+        data, rng = self.data, np.random.default_rng(seed)
+        names = ["sigma", *(["trend"] if self.growth == "exponential" else ["growth", "crowding"])]
+        names += ["sigma_obs"] * bool(self._rough.loose.any())
+        names += ["beta"] * bool(data.covariates) + ["detection"] * bool(data.detection)
+        process = self._process(values_of(parameters, *names))
+        if "initial" in parameters or "N" not in parameters:
+            initial = np.broadcast_to(values_of(parameters, "initial")["initial"], len(data.sites))
+        else:
+            start = np.asarray(parameters["N_at" if "N_at" in parameters else "N"])[0]
+            share = values_of(parameters, "share")["share"] if len(data.sites) > 1 else np.ones(1)
+            initial = np.log(start * share)
+        states = [special.logsumexp(initial, keepdims=True)]
+        for step in range(len(data.steps)):
+            states.append(process.advance(states[-1], step, rng))
+        expected = self._expected(process, np.array(states), initial[:, None] - states[0])
+        return data.with_counts(process.count(expected, rng)[:, 0])
+
+    def _expected(self, process: Process, states: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        logs = states[self.data.time_idx] + shares[self.data.site_idx] + process.offsets()
+        return np.asarray(np.exp(logs))
+
+    def replicate(
+        self, result: Fit, *, draws: int = 1000, seed: int = SEED
+    ) -> dict[str, Replicates]:
+        """Count the fitted abundances again. The rows are those of `data.surveys`."""
+        some = some_draws(result, min(draws, max(100, 3_000_000 // len(self.data.counts))))
+        process = self._process(some)
+        expected = self._expected(process, *log_states(some))
+        again = process.count(expected, np.random.default_rng(seed))
+        tables = (xr.DataArray(x.T, dims=("sample", "survey")) for x in (expected, again))
+        return {"counts": Replicates(xr.DataArray(self.data.counts, dims="survey"), *tables)}
+
+    def forecast(self, result: Fit, years: int = 5, *, seed: int = SEED) -> xr.Dataset:
+        """`N`. Covariates take the values of a past year, drawn afresh for each future one."""
+        labels, draws = future_years(self.data.years[-1], years), result.draws
+        process, rng = self._process(draws), np.random.default_rng(seed)
+        states, steps = [np.log(draws["N"].values[:, -1])], self.data.steps
+        for _ in range(years):
+            weather = self.data.drivers[
+                rng.choice(len(steps), len(states[0]), p=steps / steps.sum())
+            ]
+            effect = (weather * process.beta.T).sum(axis=1)
+            states.append(process.advance(states[-1], None, rng) + effect)
+        return xr.Dataset({"N": (("sample", "year"), np.exp(states).T)}, {"year": labels})
+
+    def attach(self, stored: Fit) -> Fit:
+        posterior = stored.posterior
+        for what, matches in {
+            "years": np.array_equal(posterior.coords.get("year", ()), self.data.years),
+            "sites": posterior.sizes.get("site", 1) == len(self.data.sites),
+            "covariates": posterior.sizes.get("covariate", 0) == len(self.data.covariates),
+            "error": posterior.attrs.get("error") == self.error,
+            "growth": posterior.attrs.get("growth") == self.growth,
+        }.items():
+            if not matches:
+                raise InputError(f"The fit was made with other {what} than those given.")
+        return super().attach(stored)
+
+    def sample(self, profile: str | Profile, **options: Any) -> Fit:
+        sampled = sampling_model(self._rough, self.priors, self.error, self.growth)
+        start = self._rough.first[0], self.priors.initial_sd
+        defaults: dict[str, Any] = {
+            # The growth and the crowding are much better known when sigma is small.
+            "target_accept": 0.9 if self.growth == "exponential" else 0.98,
+            "report": [variable.name for variable in sampled.deterministics],
+            "derive": partial(reported, self.data, self.error, self.growth, start),
+            "any_size": True,
+        }
+        return sampling.fit(sampled, profile, **defaults | options)
+
+    def complete(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        if model.is_linear(self.data, self.error, self.growth):
+            return posterior
+        process, (states, shares) = self._process(posterior), log_states(posterior)
+        shocks = [
+            (states[t + 1] - states[t] - length * process.expected_growth(states[t], t))
+            / (process.sigma * length**0.5)
+            for t, length in enumerate(self.data.steps)
+        ]
+        shape, labels = posterior["sigma"].shape, model.coordinates_of(self.data)
+        return posterior.assign(
+            initial=(("chain", "draw", "site"), (states[0] + shares).T.reshape(*shape, -1)),
+            shock=(("chain", "draw", "step"), np.transpose(shocks).reshape(*shape, -1)),
+        ).assign_coords(site=labels["site"], step=labels["step"])
+
+    def units(self, result: Fit) -> dict[str, Units]:
+        data, surveys = self.data, self.data.surveys
+        if len(data.sites) > 1:
+            (found,) = super().units(result).values()
+            terms = found.log_density
+        else:
+            process = self._process(result.posterior)
+            terms = process.filter(self._rough.first[0], self.priors.initial_sd)[0].T
+            terms = terms.reshape(*result.posterior["sigma"].shape, -1)
+        rows = zip(surveys["time"], data.site_idx, data.counts, strict=True)
+        keys = np.array([f"{time:.3f} {site} {count:.10g}" for time, site, count in rows])
+        scale = (
+            "the density of a log count" if self.error == "lognormal" else "a count's probability"
+        )
+        units = Units(keys, terms, np.arange(len(keys)), scale)
+        return {"counts": units if len(data.sites) > 1 else units.after_the_first()}

@@ -1,0 +1,50 @@
+"""What managers ask of a fit: the risk of a low number, and the change over a span of years."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from support.errors import InputError
+from support.sampling import SEED, Fit
+
+__all__ = ["chance_of_falling", "percentage_change"]
+
+
+def chance_of_falling(future: xr.Dataset, threshold: float) -> xr.DataArray:
+    """For each year of a forecast, the chance that `N` has been at or below `threshold` by then.
+
+    The last year of the data counts, and a population that fell and recovered has still fallen.
+    """
+    if not (isinstance(threshold, int | float | np.number) and 0 < threshold < np.inf):
+        raise InputError(
+            f"The threshold must be above 0, not {threshold!r}. On the log scale a population "
+            "never reaches zero, so name the size below which you would call it lost."
+        )
+    fallen = (future["N"] <= threshold).cumsum("year") > 0
+    return fallen.mean("sample").rename("below")
+
+
+def percentage_change(result: Fit, span: float, *, seed: int = SEED) -> xr.Dataset:
+    """Draws of the change over `span` years, which may have a fraction.
+
+    `trend` is the change at the mean rate. `past` is that of the population itself in the span up
+    to the last count, if the counts go back so far. `future` is that of the forecast.
+    """
+    if not (isinstance(span, int | float | np.number) and 0 < span <= 1000):
+        raise InputError(f"The span must be above 0 and at most 1,000 years, not {span!r}.")
+    draws = result.draws
+    future = result.family.forecast(result, math.ceil(span), seed=seed)["N"]
+    past, last = draws["N"], draws["year"].values[-1]
+    changes = {"trend": span * draws["trend"]}
+    if span <= last - draws["year"].values[0]:
+        changes["past"] = _at(past, last) - _at(past, last - span)
+    changes["future"] = _at(future, last + span) - _at(future, last)
+    return xr.Dataset({name: 100 * np.expm1(x.clip(max=100)) for name, x in changes.items()})
+
+
+def _at(sizes: xr.DataArray, year: float) -> xr.DataArray:
+    """The log abundance, on a straight line between whole years."""
+    logs = sizes.copy(data=np.log(sizes.values))
+    before, after = (logs.sel(year=end(year), drop=True) for end in (math.floor, math.ceil))
+    return before + year % 1 * (after - before)
