@@ -1,6 +1,6 @@
 """One call from your files or DataFrames to a checked table, a fit and a report."""
 
-from support.analysis.base import Analysis, Example
+from support.analysis.base import Analysis, Example, ModelWarning
 from support.analysis.comparing import compare
 from support.analysis.options import Option
 from support.analysis.registry import families, register
@@ -12,6 +12,7 @@ __all__ = [
     "Analysis",
     "Example",
     "Family",
+    "ModelWarning",
     "Option",
     "check",
     "compare",

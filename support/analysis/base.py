@@ -17,11 +17,15 @@ from support.errors import InputError
 from support.models.family import Family
 from support.sampling import Fit
 
-__all__ = ["Analysis", "Example"]
+__all__ = ["Analysis", "Example", "ModelWarning"]
 
 Options = dict[str, Any]
 Priors = dict[str, Any]
 Vary = Callable[[float, float], float]  # Of the usual value, and how far it may move either way.
+
+
+class ModelWarning(UserWarning):
+    """The data were read and fitted, but the model does not seem to suit them."""
 
 
 class Example(NamedTuple):
@@ -131,6 +135,10 @@ class Analysis(ABC):
     def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
         """Tables to write beside the summary."""
         return {}
+
+    def cautions(self, result: Fit) -> list[str]:
+        """Signs that the model does not suit the data, each with its remedy."""
+        return []
 
     def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
         """What the terminal shows of those."""

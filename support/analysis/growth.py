@@ -63,7 +63,12 @@ class Growth(Analysis):
         table, frame = read_long(sources[0], Form("density", ("region",)), reading)
         extra = covariates(table, options["covariates"], list(frame))
         frame = frame.assign(**extra)
-        table.refuse("density", frame["density"] == 0, "{} allows no growth rate. Leave it empty.")
+        table.refuse(
+            "density",
+            frame["density"] == 0,
+            "{} allows no growth rate. If nobody looked, leave it empty. For counts with true "
+            "zeros, see `popdyn fit trend`.",
+        )
         counted = pd.MultiIndex.from_frame(frame.dropna(subset="density")[["year", "region"]])
         grows = pd.MultiIndex.from_arrays([frame["year"] + 1, frame["region"]]).isin(counted)
         for name in {column_of(table, name) for name in extra}:

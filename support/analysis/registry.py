@@ -9,6 +9,7 @@ __all__ = ["families", "register"]
 
 # A family is imported only when it is asked for, since it brings its model with it.
 _FAMILIES: dict[str, str | type[Analysis]] = {
+    "trend": "support.analysis.trend:Trend",
     "state-space": "support.analysis.state_space:StateSpace",
     "groups": "support.analysis.groups:Groups",
     "ipm": "support.analysis.ipm:Integrated",

@@ -37,7 +37,9 @@ _ROLE = re.compile(r"\{eval\}`([^`]+)`")
 _PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
 
 
-def make_report(found: Analysis, result: Fit, tables: Mapping[str, pd.DataFrame]) -> str:
+def make_report(
+    found: Analysis, result: Fit, tables: Mapping[str, pd.DataFrame], cautions: list[str]
+) -> str:
     """Run the family's section between the opening and the closing, and leave out the code."""
     title, _, section = found.report_section().partition("\n")
     opening, closing, style = (
@@ -45,7 +47,7 @@ def make_report(found: Analysis, result: Fit, tables: Mapping[str, pd.DataFrame]
         for name in ("opening.md", "closing.md", "report.css")
     )
     scope = {"found": found, "result": result, "tables": tables, "checks": checks, "plots": plots}
-    scope |= {"np": np, "pd": pd, "p9": p9, "xr": xr}
+    scope |= {"np": np, "pd": pd, "p9": p9, "xr": xr, "cautions": cautions}
     try:
         with _page_settings():
             body = "\n".join(_run("\n".join([title, "", opening, section, closing]), scope))
@@ -101,4 +103,6 @@ def _show(value: Any, alt: str | None) -> str:
         value.save(image := io.BytesIO(), format="png", dpi=110, verbose=False)
         source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
         return f'<img alt="{html.escape(alt or "")}" src="{source}">'
+    if isinstance(value, Warning):
+        return f'<p class="warning"><strong>Warning:</strong> {html.escape(str(value))}</p>'
     return f"<pre>{html.escape(str(value))}</pre>"

@@ -1,6 +1,7 @@
 """Check, fit and load: what `popdyn check` and `popdyn fit` do."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 from rich.console import Console
 
-from support.analysis.base import Analysis
+from support.analysis.base import Analysis, ModelWarning
 from support.analysis.outputs import check_folder, read_record, write_fit
 from support.analysis.priors import overlay, read_priors, to_yaml
 from support.analysis.registry import declaration
@@ -29,6 +30,7 @@ def check(
     columns: Mapping[str, str | Sequence[str]] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    where: Mapping[str, Any] | None = None,
     priors: Source | None = None,
     **options: Any,
 ) -> Analysis:
@@ -39,6 +41,7 @@ def check(
         sources: Paths or DataFrames, and for a map also parsed GeoJSON. None means the book's data.
         columns: Our name for a column, then yours, as in {"year": "Jahr"}.
         encoding, decimal: Needed only when a message asks for them.
+        where: Keep only rows with these values, as in {"species": "lapwing"}. A list allows any.
         priors: A file or dictionary of those that should differ from the defaults.
         options: The model's own, named as on the command line but with `_`. The repeatable
             `--covariate` and `--group` are the lists `covariates` and `groups`.
@@ -53,13 +56,20 @@ def check(
             raise InputError(
                 f"{model} takes {', then '.join(kind.sources)}; found {len(sources)} files."
             )
-        reading = Reading(columns, encoding, decimal)
-        analysis = kind.read(sources, reading, kind.defaults | given)
+        reading = Reading(columns, encoding, decimal, where)
+        try:
+            analysis = kind.read(sources, reading, kind.defaults | given)
+        except InputError as error:
+            if not (reading.unmatched and reading.tables == len(sources)):
+                raise
+            raise InputError(f"{_unmatched(reading)}\n{error}") from None
+        if reading.unmatched:
+            raise InputError(_unmatched(reading))
         if reading.unused:
             raise InputError(f"--column names {min(reading.unused)!r}, which is in no file.")
         analysis.notes, analysis.inputs = reading.notes, reading.inputs
     else:
-        used = {"columns": columns, "encoding": encoding, "decimal": decimal}
+        used = {"columns": columns, "encoding": encoding, "decimal": decimal, "where": where}
         used |= {name: given.get(name) for name in kind.for_files}
         if misplaced := [name for name, value in used.items() if value]:
             raise InputError(
@@ -73,6 +83,10 @@ def check(
     except (TypeError, IndexError) as error:
         raise InputError(f"A prior has the wrong form ({error}). See --show-priors.") from error
     return analysis
+
+
+def _unmatched(reading: Reading) -> str:
+    return f"--where names {min(reading.unmatched)!r}, which is a column of no table."
 
 
 def fit(
@@ -93,7 +107,9 @@ def fit(
 
     `options` are those of `check`, and the sampler's are as in `sampling.fit`. A fit that fails the
     gate is written before it is raised. A `console` is told of notes, priors and results.
+    Without one, a sign that the model does not suit the data is a `ModelWarning`.
     """
+    unheard = console is None
     console, folder = console or Console(quiet=True), None if out is None else Path(out)
     if folder:
         paths = [locate(source)[0] for source in sources if isinstance(source, str | os.PathLike)]
@@ -113,13 +129,14 @@ def fit(
         result = analysis.sample(console.print, **settings, **tuning)
     except ConvergenceError as failure:
         result = failure.fit
-    tables = analysis.extra_tables(result)
+    tables, cautions = analysis.extra_tables(result), analysis.cautions(result)
     if folder:
         files = {} if analysis.from_book else analysis.stored_files()
         record = {
             "options": analysis.options | {"profile": result.profile.name, **tuning},
             "priors": analysis.priors,
             "notes": analysis.notes,
+            "warnings": cautions,
             "as_read": list(files),
         }
         files["priors.yaml"] = to_yaml(analysis.priors)
@@ -130,6 +147,8 @@ def fit(
     console.print(shown.to_string(float_format="{:z.4g}".format))
     for remark in analysis.remarks(tables):
         console.print(remark)
+    for caution in cautions:
+        console.print(f"Warning: {caution}", style="bold yellow")
     console.print(str(result.verdict), style="green" if result.verdict.passed else "red")
     if not result.verdict.passed:
         console.print("Try --effort 3 for R-hat or ESS, and --target-accept 0.999 for divergences.")
@@ -138,9 +157,11 @@ def fit(
 
         # In a notebook, even a quiet console would leave an empty widget behind.
         with nullcontext() if console.quiet else console.status("Writing the report"):
-            write_text(folder / "report.html", make_report(analysis, result, tables))
+            write_text(folder / "report.html", make_report(analysis, result, tables, cautions))
     if folder:
         console.print(f"The results are in {folder}")
+    for caution in cautions if unheard else ():
+        warnings.warn(caution, ModelWarning, stacklevel=2)
     if must_converge and not result.verdict.passed:
         raise ConvergenceError(result)
     return result

@@ -45,6 +45,7 @@ def covariates(
     """The named columns or, given None, all the other numeric ones. Text becomes 0/1 columns."""
     reading = table.reading
     others = [name for name in table.cells if name and name not in reserved]
+    others = [name for name in others if len(reading.where.get(name, ())) != 1]
     others = [name for name in others if not table.gaps(name).all()]
     if wanted is None:
         wanted = sorted(name for name in others if table.is_numeric(name) and name != "id")
@@ -69,6 +70,24 @@ def covariates(
             for level in levels[1:]:
                 found[f"{spelled}={level}"] = (words == level).astype(float).where(words.notna())
     return found
+
+
+def filled(values: pd.Series, name: str, reading: Reading, last: bool = False) -> pd.Series:
+    """A value for every year, counted or not. The `last` needs one if a step starts in it."""
+    needed = values if last else values.iloc[:-1]
+    gaps = needed.index[needed.isna()]
+    years = ", ".join(map(str, gaps[:8])) + ", ..." * (len(gaps) > 8)
+    if len(gaps) > len(values) / 3:
+        reading.stop(
+            f"{name}: {quote(values.name)} is missing for {years}. It acts in every year, so add "
+            "rows for the years without a survey, and leave their counts empty."
+        )
+    if len(gaps):
+        reading.note(
+            f"{quote(values.name)} is missing for {years}, and was filled from its neighbours."
+        )
+    between = values.interpolate(limit_direction="both")
+    return between.where(values.index.isin(gaps), values)
 
 
 def column_of(table: Table, covariate: str) -> str:

@@ -1,5 +1,6 @@
 """`year,count`, with optional `se`, `removals` and covariates."""
 
+import re
 from collections.abc import Sequence
 from typing import Self
 
@@ -9,9 +10,10 @@ import pandas as pd
 from support.analysis.base import Analysis, Example, Options, Priors, Vary
 from support.analysis.options import Option, covariate
 from support.analysis.priors import as_plain_data, as_priors, prior_text, rounded
-from support.analysis.shared import covariates, in_order, read_long
+from support.analysis.shared import covariates, filled, in_order, read_long
 from support.cases import wildebeest
 from support.data.tables import Form, Reading, Source, to_csv
+from support.data.tables.logarithms import look_logged
 from support.data.tables.reading import quote
 from support.models.state_space import (
     Parameters,
@@ -21,8 +23,11 @@ from support.models.state_space import (
     simulate,
 )
 from support.models.state_space.dynamics import check_growth
+from support.sampling import Fit
 
 __all__: list[str] = []
+
+_STRONG = 3  # A log likelihood ratio: twenty to one.
 
 
 class StateSpace(Analysis):
@@ -48,6 +53,9 @@ class StateSpace(Analysis):
     @classmethod
     def read(cls, sources: Sequence[Source], reading: Reading, options: Options) -> Self:
         check_growth(options["growth"])
+        reading.advice["appears twice|header needs"] = (
+            "`popdyn fit trend` takes repeat visits, sites, dates and seasons."
+        )
         table, frame = read_long(sources[0], Form("count"), reading)
         extra = covariates(table, options["covariates"], ["year", "count", "se", "removals"])
         frame = frame.assign(**extra)
@@ -67,7 +75,7 @@ class StateSpace(Analysis):
             reading.stop(f"{table.name} needs at least three counts, and one above zero.")
         frame = frame.reindex(range(frame.index[0], frame.index[-1] + 1))
         for name in frame.columns.intersection([*extra, "removals"]):
-            frame[name] = _filled(frame[name], table.name, reading)
+            frame[name] = filled(frame[name], table.name, reading)
             if name in extra and frame[name].iloc[:-1].nunique() < 2:
                 reading.stop(f"{table.name}: {quote(name)} never varies, so it has no effect.")
         survey = Survey.from_frame(frame.reset_index(), list(extra))
@@ -101,6 +109,25 @@ class StateSpace(Analysis):
         priors = as_priors(StateSpacePriors, self.priors)
         return StateSpaceModel(self.data, priors, growth=self.options["growth"])
 
+    def cautions(self, result: Fit) -> list[str]:
+        counts, found = self.data.counts, []
+        if look_logged(counts):
+            found.append(
+                "The counts look logged: they are small, have fractions and vary little. If they "
+                "are, this growth rate is far too small. Use `popdyn fit trend` with --logged."
+            )
+        if any(re.match(r"Not used from .*: (.*, )?effort[,.]", note) for note in self.notes):
+            found.append(
+                "This model ignores effort, so it reports any change in effort as growth. "
+                "`popdyn fit trend` allows for it."
+            )
+        if signs := _signs_against_additive_noise(self.data, result):
+            found.append(
+                "This model adds noise of one size to abundance itself, which does not suit these "
+                f"counts: {'; and '.join(signs)}. `popdyn fit trend` works on the log scale."
+            )
+        return found
+
     @classmethod
     def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
         """25 years with two gaps, and a covariate."""
@@ -121,21 +148,32 @@ class StateSpace(Analysis):
         return Example({"state-space.csv": to_csv(table)}, {"covariates": ["rain"]}, truth)
 
 
-def _filled(values: pd.Series, name: str, reading: Reading) -> pd.Series:
-    """Every step needs a value, whether or not it had a survey."""
-    gaps = values.index[:-1][values.iloc[:-1].isna()]
-    years = ", ".join(map(str, gaps[:8])) + ", ..." * (len(gaps) > 8)
-    if len(gaps) > len(values) / 3:
-        reading.stop(
-            f"{name}: {quote(values.name)} is missing for {years}. It acts in every year, so add "
-            "rows for the years without a survey, and leave their counts empty."
+def _signs_against_additive_noise(survey: Survey, result: Fit) -> list[str]:
+    N, rates = result.draws["N"].values, result.draws["lambda"].values
+    signs, middle, left = [], np.median(N, axis=0), np.median(N, axis=0)[:-1] - survey.removals[:-1]
+    risk = (N[:, survey.surveyed.argmax() :] < 0).mean(axis=0).max()
+    if risk > 0.025 or min(middle.min(), left.min()) <= 0:
+        return ["the fitted abundance goes below zero"]
+    if np.median(result.draws["sigma"]) > middle.min() / 2:
+        signs.append("one year's noise could take the population below zero")
+
+    # The fitted rate follows the largest counts. The mean change in log abundance weighs all alike.
+    fitted, realised = np.log(rates).mean(axis=1), np.log(middle[1:] / left).mean()
+    if abs(fitted.mean() - realised) > max(0.01, 0.75 * fitted.std()):
+        signs.append(
+            f"it gives a growth rate of {fitted.mean():.3f}, where log abundance changed by "
+            f"{realised:.3f} a year"
         )
-    if len(gaps):
-        reading.note(
-            f"{quote(values.name)} is missing for {years}, and was filled from its neighbours."
+    if survey.se is None:  # Is the scatter likelier if it is in proportion to the population?
+        seen = np.flatnonzero(survey.surveyed)
+        jumps = np.diff((survey.counts - middle)[seen]) + np.diff(
+            np.r_[0, np.cumsum(middle[1:] - np.median(rates, axis=0) * left)][seen]
         )
-    between = values.interpolate(limit_direction="both")
-    return between.where(values.index.isin(gaps), values)
+        squares, size = jumps**2 / np.diff(seen), np.sqrt(middle[seen][1:] * middle[seen][:-1])
+        scaled = (squares / size**2).mean() * np.exp(2 * np.log(size).mean())
+        if squares.mean() > scaled * np.exp(2 * _STRONG / len(size)):
+            signs.append("the larger counts scatter more than the smaller")
+    return signs
 
 
 def _scaled_priors(survey: Survey, growth: str) -> Priors:

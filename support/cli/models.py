@@ -16,14 +16,14 @@ def _option(*names: str, **settings: Any) -> click.Option:
     return click.Option(names, **settings)
 
 
-def _columns(context: Any, option: Any, pairs: tuple[str, ...]) -> dict[str, list[str]]:
-    columns: dict[str, list[str]] = {}
+def _pairs(context: Any, option: Any, pairs: tuple[str, ...]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
     for pair in pairs:
         ours, _, theirs = pair.partition("=")
         if not (ours and theirs):
-            raise click.BadParameter(f"{pair!r} should be like year=Jahr.")
-        columns.setdefault(ours, []).append(theirs)
-    return columns
+            raise click.BadParameter(f"{pair!r} should be like {option.metavar}.")
+        found.setdefault(ours, []).append(theirs)
+    return found
 
 
 _READING = [
@@ -32,8 +32,15 @@ _READING = [
         "columns",
         multiple=True,
         metavar="OURS=YOURS",
-        callback=_columns,
+        callback=_pairs,
         help="Read a column of another name, as in year=Jahr. Repeatable.",
+    ),
+    _option(
+        "--where",
+        multiple=True,
+        metavar="COLUMN=VALUE",
+        callback=_pairs,
+        help="Keep only these rows, as in species=lapwing. Repeatable.",
     ),
     _option("--encoding", metavar="NAME", help="Of text files, if a message asks for it."),
     _option(

@@ -9,7 +9,7 @@ from support.studies.results import StudyResults, load_study
 
 __all__ = ["get_study", "load_book_study"]
 
-NAMES = ("wolves", "deer", "birds", "seals")
+NAMES = ("trends", "wolves", "deer", "birds", "seals")
 
 
 def get_study(name: str) -> Study:

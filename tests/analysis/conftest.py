@@ -3,6 +3,7 @@ import pytest
 from support.analysis import EXAMPLES
 
 CASES = {
+    "trend": (["trend.csv"], {"covariates": ["rain"]}),
     "state-space": (["state-space.csv"], {"covariates": ["rain"]}),
     "groups": (["groups.csv", "groups-prey.csv"], {}),
     "ipm": (["ipm.csv", "ipm-counts.csv"], {}),

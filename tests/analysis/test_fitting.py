@@ -23,6 +23,7 @@ def test_every_example_is_fitted_and_reported_from_the_command_line(example, tmp
     paths, out = list(paths), tmp_path / "out"
     arguments = ["--covariate", HOSTILE] if options else []
     label = {
+        "trend": "rain",
         "state-space": "rain",
         "groups": "Delta",
         "community": "Gray Catbird",

@@ -1,0 +1,236 @@
+"""`year` or `date`, and `count`, with optional sites, effort, known errors and covariates."""
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from support.analysis.base import Analysis, Example, Options, Priors, Vary
+from support.analysis.options import Option, covariate
+from support.analysis.priors import as_plain_data, as_priors, prior_text, rounded
+from support.analysis.trend_reading import read_counts
+from support.cases import trends
+from support.checks import freeman_tukey_check
+from support.data.tables import Reading, Source, to_csv
+from support.data.tables.logarithms import look_logged
+from support.errors import InputError
+from support.models.trend import (
+    Counts,
+    TrendModel,
+    TrendPriors,
+    chance_of_falling,
+    percentage_change,
+)
+from support.models.trend.errors import choose_error
+from support.models.trend.model import fixed_errors
+from support.sampling import Fit
+
+__all__: list[str] = []
+
+_QUANTILES = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
+_FALLS = 30, 50, 80  # Per cent: the Red List's limits for vulnerable, endangered and critical.
+
+
+class Trend(Analysis):
+    """`data` is a `Counts`."""
+
+    model, sources = "trend", ("counts",)
+    about = (
+        "Is it declining, and how fast? year (or date),count, with optional site, effort, and se, "
+        "cv or lower,upper. The book's is the gray whales."
+    )
+    flags = (
+        Option(
+            "--error",
+            "Default: chosen from the counts.",
+            choices="lognormal poisson negative-binomial",
+        ),
+        Option(
+            "--growth",
+            "Default: exponential.",
+            "exponential",
+            choices="exponential gompertz ricker",
+        ),
+        covariate(()),
+        Option(
+            "--detection",
+            "A column that acts on the count, and not on growth. Repeatable.",
+            (),
+            for_files=True,
+            metavar="NAME",
+        ),
+        Option("--logged", "The counts are natural logarithms.", False, for_files=True),
+        Option("--sites-in-columns", "Each column of numbers is a site.", False, for_files=True),
+        Option("--date-order", "If a message asks for it.", choices="dmy mdy", for_files=True),
+        Option("--forecast", "Years ahead. Default: 10.", 10, type=int, metavar="YEARS"),
+        Option("--threshold", "Give the chance of falling to this.", type=float, metavar="N"),
+        Option(
+            "--span",
+            "Give the change over this long, such as three generations. Default: 10.",
+            10.0,
+            type=float,
+            metavar="YEARS",
+        ),
+    )
+    in_headline = r"(?!(N|N_at|index|share)\[)"
+
+    @classmethod
+    def read(cls, sources: Sequence[Source], reading: Reading, options: Options) -> Self:
+        data = read_counts(sources[0], reading, options)
+        options, notes = _settled(data, options)
+        for note in notes:
+            reading.note(note)
+        return cls(data, options, _scaled_priors(data))
+
+    @classmethod
+    def read_book(cls, options: Options) -> Self:
+        data = trends.load("gray whales", "real").counts
+        options, notes = _settled(data, options)
+        found = cls._of_book(data, options, _scaled_priors(data), ["graywhales.rda"])
+        found.notes = notes
+        return found
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"counts": self.data.table}
+
+    @property
+    def family(self) -> TrendModel:
+        options = {name: self.options[name] for name in ("error", "growth")}
+        return TrendModel(self.data, as_priors(TrendPriors, self.priors), **options)
+
+    def prior_rows(self) -> list[tuple[str, str, str]]:
+        p, data, crowded = self.family.priors, self.data, self.options["growth"] != "exponential"
+        rows = [("growth" if crowded else "trend", prior_text("Normal", 0, p.trend_sd), "trend_sd")]
+        kinds = {"beta": data.covariates, "detection": data.detection}
+        for (kind, names), sds in zip(kinds.items(), p.effect_sds(data), strict=True):
+            rows += [
+                (f"{kind}[{name}]", prior_text("Normal", 0, sd), f"{kind}_sd")
+                for name, sd in zip(names, sds, strict=True)
+            ]
+        scales = {"crowding": crowded, "sigma": True, "sigma_obs": self.estimates_error}
+        for name in filter(scales.get, scales):
+            rows.append((name, prior_text("HalfNormal", getattr(p, f"{name}_sd")), f"{name}_sd"))
+        first = "first log abundance" + " at each site" * (len(data.sites) > 1)
+        return [*rows, (first, f"Normal(a rough fit, {p.initial_sd:.4g})", "initial_sd")]
+
+    @property
+    def estimates_error(self) -> bool:
+        """Whether `sigma_obs` is a parameter."""
+        return bool(np.isnan(fixed_errors(self.data, self.options["error"])).any())
+
+    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
+        """The forecast, and the percentage change over the span."""
+        future = result.family.forecast(result, self.options["forecast"], seed=result.seed)
+        ahead = {name: future["N"].quantile(q, "sample") for name, q in _QUANTILES.items()}
+        if self.options["threshold"] is not None:
+            ahead["below"] = chance_of_falling(future, self.options["threshold"])
+        forecast = pd.DataFrame({name: x.to_series() for name, x in ahead.items()}).iloc[1:]
+
+        draws = percentage_change(result, self.options["span"], seed=result.seed).to_pandas()
+        change = {"years": self.options["span"]}
+        change |= {name: draws.quantile(q) for name, q in _QUANTILES.items()}
+        change |= {"fall": (draws < 0).mean()}
+        change |= {f"fall_{size}": (draws <= -size).mean() for size in _FALLS}
+        return {"forecast": forecast, "change": pd.DataFrame(change).rename_axis("change")}
+
+    def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+        row = tables["change"].loc["trend"]
+        yearly = 100 * ((1 + row[list(_QUANTILES)] / 100) ** (1 / row["years"]) - 1)
+        sure = float(max(row["fall"], 1 - row["fall"]))
+        way = "declining" if row["fall"] > 0.5 else "increasing"
+        verdict = f"The population is {'probably ' * (sure < 0.975)}{way}."
+        lines = [
+            f"{verdict if sure >= 0.9 else 'The counts do not settle whether it rises or falls.'} "
+            f"The trend is {_percent(yearly, '.1f')} a year, with a 95% interval, and the chance "
+            f"that it is downward is {_chance(row['fall'])}.",
+            f"At that rate it changes by {_percent(row, ',.0f')} in {row['years']:g} years.",
+        ]
+        if "past" in tables["change"].index:
+            past = _percent(tables["change"].loc["past"], ",.0f")
+            lines[1] += f" In the last {row['years']:g} it changed by {past}."
+        if "below" in (forecast := tables["forecast"]):
+            lines.append(
+                f"The chance of having fallen to {self.options['threshold']:,g} by "
+                f"{forecast.index[-1]} is {_chance(forecast['below'].iloc[-1])}."
+            )
+        return lines
+
+    def cautions(self, result: Fit) -> list[str]:
+        data, error, found = self.data, self.options["error"], []
+        if look_logged(data.counts):
+            found.append(
+                "The counts look logged: they are small, have fractions and vary little. If they "
+                "are, this trend is far too small, and you need --logged."
+            )
+        if error == "lognormal" and np.median(data.counts) < 5 and not (data.counts % 1).any():
+            found.append("Lognormal error is rough for counts so small. Try negative-binomial.")
+        p = freeman_tukey_check(*result.family.replicate(result)["counts"]).p_value()
+        if p < 0.025:
+            remedy = "Look for a mistyped count, or for a covariate of --detection."
+            if error == "poisson":
+                remedy = "See whether --error negative-binomial changes the answer."
+            elif not self.estimates_error:
+                remedy = "The known errors may be too small. Leave them out to have one estimated."
+            found.append(
+                f"The counts scatter more than {error} error allows (p = {p:.3f}), so the "
+                f"intervals may be too narrow. {remedy}"
+            )
+        return found
+
+    @classmethod
+    def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
+        """25 years with two gaps, and a covariate."""
+        years = np.arange(2000, 2025)
+        table = {"year": years, "count": np.where(np.isin(years, [2007, 2020]), np.nan, 1)}
+        design = Counts(pd.DataFrame(table).assign(rain=rng.normal(620, 110, 25).round()), ["rain"])
+        truth = {"trend": vary(-0.03, 0.05), "beta[rain]": vary(0.0008, 0.0006)}
+        truth |= {"sigma": vary(0.07, 0.03), "sigma_obs": vary(0.08, 0.03)}
+        values = truth | {"beta": [truth["beta[rain]"]], "initial": np.log(600)}
+        drawn = TrendModel(design, error="negative-binomial").simulate(values, seed=rng)
+        options = {"covariates": ["rain"], "error": "negative-binomial"}
+        return Example({"trend.csv": to_csv(drawn.table)}, options, truth)
+
+
+def _settled(data: Counts, options: Options) -> tuple[Options, list[str]]:
+    """The options that would fit the table as it was read, and notes on them."""
+    forecast, notes = options["forecast"], []
+    if not (isinstance(forecast, int | np.integer) and 1 <= forecast <= 1000):
+        raise InputError(f"--forecast takes from 1 to 1,000 whole years, not {forecast!r}.")
+    for name, most in {"span": 1000, "threshold": 1e300}.items():
+        value = options[name]
+        if value is not None and not (
+            isinstance(value, int | float | np.number) and 0 < value <= most
+        ):
+            limit = " and at most 1,000 years" if name == "span" else ", which N never reaches"
+            raise InputError(f"--{name} must be a number above 0{limit}. Found {value!r}.")
+    if (error := options["error"]) is None:
+        error, reason = choose_error(data)
+        notes.append(f"The error is {error}, since {reason}. --error chooses another.")
+    if error == "poisson" and not np.isnan(data.known).all():
+        notes.append("The known errors are not used: the Poisson fixes its own.")
+    if len(data.times) > len(data.years):
+        notes.append("N[YEAR] is on the anniversary of the last survey, and N_at at each survey.")
+    if len(data.years) < 8:
+        notes.append("With so few years, the width of the trend's interval depends on the priors.")
+    settled = {"error": error, "logged": False, "sites_in_columns": False, "date_order": None}
+    settled |= {name: as_plain_data(options[name]) for name in ("forecast", "threshold", "span")}
+    settled |= {"covariates": list(data.covariates), "detection": list(data.detection)}
+    return options | settled, notes
+
+
+def _scaled_priors(data: Counts) -> Priors:
+    priors = as_plain_data(TrendPriors())
+    kinds = {"beta_sd": data.covariates, "detection_sd": data.detection}
+    for (key, names), sds in zip(kinds.items(), TrendPriors().effect_sds(data), strict=True):
+        priors[key] = dict(zip(names, map(rounded, sds), strict=True))
+    return {key: value for key, value in priors.items() if value}
+
+
+def _percent(row: pd.Series, form: str) -> str:
+    low, middle, high = (f"{row[name]:+z{form}}%" for name in _QUANTILES)
+    return f"{middle} ({low} to {high})"
+
+
+def _chance(share: float) -> str:
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
