@@ -11,6 +11,7 @@ parts:
   - caption: Counts
     numbered: 1
     chapters:
+      - file: book/notebooks/trends
       - file: book/notebooks/wildebeest
   - caption: Many populations
     numbered: 1

@@ -22,6 +22,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from command import time_fit
+from jags import as_r
 
 import support
 from support.analysis import EXAMPLES
@@ -49,18 +50,6 @@ def export_release(folder: Path) -> Path:
         files.extractall(folder, filter="data")
     compileall.compile_dir(folder, quiet=1)
     return folder
-
-
-def as_r(**arrays: object) -> str:
-    lines = []
-    for name, array in arrays.items():
-        values = np.asarray(array, dtype=float)
-        text = "c(" + ",".join(f"{x:g}" for x in values.ravel("F")).replace("nan", "NA") + ")"
-        lines.append(
-            f"{name} <- "
-            + (f"structure({text}, .Dim=c{values.shape})" if values.ndim > 1 else text)
-        )
-    return "\n".join(lines) + "\n"
 
 
 def time_jags(folder: Path, form: str, y: np.ndarray) -> float:

@@ -7,11 +7,12 @@ import pandas as pd
 import pymc as pm
 import pytest
 
-from support.cases import wildebeest, wolves
+from support.cases import trends, wildebeest, wolves
 from support.publishing.chapters import CHAPTERS, Chapter
 
 ROOT = Path(__file__).parents[1]
-WRITTEN_OUT = ["bayes", "primer", "random-effects", "wildebeest", "wolves", "wolves-study"]
+WRITTEN_OUT = ["bayes", "primer", "random-effects", "trends", "wildebeest", "wolves"]
+WRITTEN_OUT += ["wolves-study"]
 PLAIN = np.ndarray, np.number, pd.Index, list, int, float
 
 
@@ -31,8 +32,8 @@ def code_cells(name):
 
 @pytest.mark.parametrize("name", WRITTEN_OUT)
 def test_each_model_needs_only_pymc_and_its_data(name):
-    loaders = {"wildebeest": wildebeest, "wolves": wolves, "data": "simulated", "seed": 1}
-    chapter, models = {"np": np, "pd": pd, **loaders}, []
+    loaders = {"trends": trends, "wildebeest": wildebeest, "wolves": wolves}
+    chapter, models = {"np": np, "pd": pd, "data": "simulated", "seed": 1, **loaders}, []
     exec("from scipy.special import expit", chapter)
     for source, tags, _ in code_cells(name):
         if "data" in tags:

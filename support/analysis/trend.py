@@ -135,20 +135,27 @@ class Trend(Analysis):
         return {"forecast": forecast, "change": pd.DataFrame(change).rename_axis("change")}
 
     def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
-        row = tables["change"].loc["trend"]
-        yearly = 100 * ((1 + row[list(_QUANTILES)] / 100) ** (1 / row["years"]) - 1)
+        change = tables["change"]
+        row = change.loc["trend"]
+        yearly = 100 * ((1 + change[list(_QUANTILES)] / 100) ** (1 / row["years"]) - 1)
         sure = float(max(row["fall"], 1 - row["fall"]))
         way = "declining" if row["fall"] > 0.5 else "increasing"
         verdict = f"The population is {'probably ' * (sure < 0.975)}{way}."
+        if sure < 0.9:
+            verdict = "The counts do not settle whether the underlying trend is up or down."
         lines = [
-            f"{verdict if sure >= 0.9 else 'The counts do not settle whether it rises or falls.'} "
-            f"The trend is {_percent(yearly, '.1f')} a year, with a 95% interval, and the chance "
-            f"that it is downward is {_chance(row['fall'])}.",
+            f"{verdict} The trend is {_percent(yearly.loc['trend'], '.1f')} a year, with a 95% "
+            f"interval, and the chance that it is downward is {_chance(row['fall'])}.",
             f"At that rate it changes by {_percent(row, ',.0f')} in {row['years']:g} years.",
         ]
-        if "past" in tables["change"].index:
-            past = _percent(tables["change"].loc["past"], ",.0f")
+        if "past" in change.index:
+            past = _percent(change.loc["past"], ",.0f")
             lines[1] += f" In the last {row['years']:g} it changed by {past}."
+        if "slope" in change.index:
+            slope = _percent(yearly.loc["slope"], ".1f")
+            lines.insert(
+                0, f"Over the years that were counted, the index's slope is {slope} a year."
+            )
         if "below" in (forecast := tables["forecast"]):
             lines.append(
                 f"The chance of having fallen to {self.options['threshold']:,g} by "

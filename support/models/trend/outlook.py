@@ -29,7 +29,8 @@ def percentage_change(result: Fit, span: float, *, seed: int = SEED) -> xr.Datas
     """Draws of the change over `span` years, which may have a fraction.
 
     `trend` is the change at the mean rate. `past` is that of the population itself in the span up
-    to the last count, if the counts go back so far. `future` is that of the forecast.
+    to the last count, if the counts go back so far. `future` is that of the forecast. With several
+    sites, `slope` is the change along the line through the log index.
     """
     if not (isinstance(span, int | float | np.number) and 0 < span <= 1000):
         raise InputError(f"The span must be above 0 and at most 1,000 years, not {span!r}.")
@@ -37,6 +38,8 @@ def percentage_change(result: Fit, span: float, *, seed: int = SEED) -> xr.Datas
     future = result.family.forecast(result, math.ceil(span), seed=seed)["N"]
     past, last = draws["N"], draws["year"].values[-1]
     changes = {"trend": span * draws["trend"]}
+    if "slope" in draws:
+        changes["slope"] = span * draws["slope"]
     if span <= last - draws["year"].values[0]:
         changes["past"] = _at(past, last) - _at(past, last - span)
     changes["future"] = _at(future, last + span) - _at(future, last)
