@@ -11,6 +11,7 @@ from support.checks.predictive import (
     freeman_tukey,
     freeman_tukey_check,
 )
+from support.checks.recapture import recapture_tests
 from support.checks.recovery import rank_uniformity, recovery_scores
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "freeman_tukey_check",
     "prior_posterior_overlap",
     "rank_uniformity",
+    "recapture_tests",
     "recovery_scores",
     "summarise",
     "tltre",

@@ -210,12 +210,11 @@ class _Study:
         with np.errstate(divide="ignore"):
             for t, event in enumerate(histories.events.T[1:]):
                 marked = np.flatnonzero(histories.first_idx <= t)
-                for g in np.unique(group[marked]):
-                    rows = marked[group[marked] == g]
-                    joint = belief[rows] @ transition[g, t] * emission[g, t].T[event[rows]]
-                    chance = joint.sum(axis=1)
-                    total[rows] += np.log(chance)
-                    belief[rows] = joint / np.where(chance > 0, chance, 1)[:, None]
+                joint = (belief[marked, None] @ transition[group[marked], t])[:, 0]
+                joint *= emission[group[marked], t, :, event[marked]]
+                chance = joint.sum(axis=1)
+                total[marked] += np.log(chance)
+                belief[marked] = joint / np.where(chance > 0, chance, 1)[:, None]
         return total[which].reshape(shape)
 
     def _gradient(self, weights: Any, codes: Any, flat: Any, *record: Any) -> list[Any]:

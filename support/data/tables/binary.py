@@ -8,6 +8,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -110,9 +111,13 @@ def _r_tables(content: bytes, name: str, reading: Reading) -> Iterator[tuple[str
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": frame}
     classes |= {"Date": partial(_dates, "D"), "POSIXct": partial(_dates, "s")}
     _empty_functions(parsed.object)
-    found = dict(_frames(rdata.conversion.convert(parsed, classes), ""))
-    for key, table in found.items():
-        yield key, from_frame(table, name if len(found) == 1 else f"{name}::{key}", reading)
+    found = list(_frames(rdata.conversion.convert(parsed, classes), "", {}))
+    tables = sum(beside is not None for _, _, beside in found)
+    for key, table, beside in found:
+        alone = len(found) == 1 or (tables == 1 and beside is not None)
+        grid = from_frame(table, name if alone else f"{name}::{key}", reading)
+        fitting = {k: x.tolist() for k, x in (beside or {}).items() if len(x) == len(table)}
+        yield key, replace(grid, beside=fitting, loose=beside is None)
 
 
 def _empty_functions(node: Any) -> None:
@@ -149,12 +154,23 @@ def _cell(value: Any) -> Any:
     return _vector(value)[0] if plain else None if value is None else "a list"
 
 
-def _frames(value: Any, key: str) -> Iterator[tuple[str, pd.DataFrame]]:
+def _frames(
+    value: Any, key: str, beside: dict[str, np.ndarray]
+) -> Iterator[tuple[str, pd.DataFrame, dict[str, np.ndarray] | None]]:
+    """Each table with the vectors in its list, and each set of such vectors of one length."""
     if isinstance(value, pd.DataFrame):
-        yield key, value
+        yield key, value, {}
     elif isinstance(value, dict | list):
-        for inner, item in value.items() if isinstance(value, dict) else enumerate(value, 1):
-            yield from _frames(item, f"{key}${inner}" if key else str(inner))
+        items = dict(value.items() if isinstance(value, dict) else enumerate(value, 1))
+        named = items if isinstance(value, dict) else {}
+        vectors = {str(k): _vector(x) for k, x in named.items() if getattr(x, "ndim", 0) == 1}
+        for inner, item in items.items():
+            yield from _frames(item, f"{key}${inner}" if key else str(inner), vectors)
+        for size in sorted({len(x) for x in vectors.values()} - {0, 1, 2}):
+            alike = {k: x for k, x in vectors.items() if len(x) == size}
+            whole = key and len(alike) == len(items)
+            path = key if whole else "$".join(filter(None, [key, next(iter(alike))]))
+            yield path, pd.DataFrame(alike), None
     elif getattr(value, "ndim", 0) == 2:  # A matrix, with names if it is an xarray.
         table = value.to_pandas() if hasattr(value, "to_pandas") else pd.DataFrame(value)
-        yield key, table.rename_axis(None) if table.index.name == "dim_0" else table
+        yield key, table.rename_axis(None) if table.index.name == "dim_0" else table, beside

@@ -1,6 +1,7 @@
 """Find a table's columns, and turn one with a column for each year into a row for each."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,13 +67,20 @@ def header_names(row: list[Any], reading: Reading) -> list[str]:
 
 
 def read_rows(
-    source: Source, score: Score, wanted: str, reading: Reading, *, unnamed: bool = False
+    source: Source,
+    score: Score,
+    wanted: str,
+    reading: Reading,
+    *,
+    unnamed: bool = False,
+    repair: Callable[[Grid, int], tuple[Grid, int]] = lambda grid, at: (grid, at),
 ) -> Table:
     """The rows below the header that `--where` keeps, without empty ones, comments or a footnote.
 
-    A later column with no name is dropped, unless it is wanted as `unnamed`.
+    A later column with no name is dropped, unless it is wanted as `unnamed`. `repair` may change
+    the grid, and the position of its header.
     """
-    grid, at = find_header(source, score, wanted, reading)
+    grid, at = repair(*find_header(source, score, wanted, reading))
     header, body = list(grid.rows[at]), _body(grid, at, reading)
     while header and not tidy(header[-1]):
         header.pop()

@@ -37,6 +37,8 @@ class Grid:
     rows: list[list[Any]]
     numbers: Sequence[int]
     delimiter: str | None = None
+    beside: Mapping[str, list[Any]] | None = None  # In an R list, vectors with a value a row.
+    loose: bool = False  # Whether it was gathered from such vectors, and is no table of R's.
 
 
 class Reading:

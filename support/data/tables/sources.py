@@ -70,11 +70,14 @@ def find_header(
             grids = list(text.previews(content, name))
         else:
             grids = [grid for key, grid in parts.items() if part is None or fold(key) == fold(part)]
+            grids = grids or [x for key, x in parts.items() if fold(key).endswith(f"${fold(part)}")]
             if not grids:
                 named = "no table" if part is None else f"no table {quote(part)}, but {[*parts]}"
                 reading.stop(f"{name} holds {named}.")
 
     ranked = sorted(((*_best_row(g, score), g) for g in grids), key=lambda found: found[0])
+    if any(rank[0] >= 1 and not grid.loose for rank, _, grid in ranked):
+        ranked = [found for found in ranked if not found[2].loose]
     if not ranked or ranked[-1][0] == (0, 0):
         reading.stop(f"{name} holds no table.")
     best, row, grid = next(found for found in ranked if found[0] == ranked[-1][0])

@@ -13,6 +13,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from support.distributions import LinearGaussianSeries
+from support.models.centring import guided, half_normal
 from support.models.trend.approximation import Approximation, Estimates
 from support.models.trend.model import (
     Error,
@@ -40,8 +41,8 @@ def sampling_model(
     with pm.Model(coords=coords, check_bounds=False) as model:
         steps, rate_sd = _data(steps=data.steps, rate_sd=np.r_[priors.trend_sd, beta_sd])
         first, initial_sd = _data(first=rough.first, initial_sd=priors.initial_sd)
-        sigma = _half_normal("sigma", priors.sigma_sd)
-        sigma_obs = _half_normal("sigma_obs", priors.sigma_obs_sd) if rough.loose.any() else 0.0
+        sigma = half_normal("sigma", priors.sigma_sd)
+        sigma_obs = half_normal("sigma_obs", priors.sigma_obs_sd) if rough.loose.any() else 0.0
         effects = None
         if data.detection:
             effects = pm.Data("detection_sd", detection_sd) * pm.Normal("_effect", dims="condition")
@@ -61,10 +62,10 @@ def sampling_model(
             weighted = loadings * (precision / (1 + sigma**2 * precision))[:, None]
             known = (weighted * loadings).sum(axis=0)
             pull = (weighted * guess[:, None]).sum(axis=0)
-            rates, crowding = _guided("_rates", 0, rate_sd, pull, known, "rate"), 0.0
+            rates, crowding = guided("_rates", 0, rate_sd, pull, known, "rate"), 0.0
         else:
             rates = rate_sd * pm.Normal("_rates", dims="rate")
-            crowding = _half_normal("crowding", priors.crowding_sd)
+            crowding = half_normal("crowding", priors.crowding_sd)
         pm.Deterministic("rates", rates, dims="rate")
         rate, typical = _times(pm.Data("design", design), rates), pm.Data("typical", data.typical)
 
@@ -86,11 +87,11 @@ def sampling_model(
 
         if growth == "exponential":
             mean = _times(loadings, rates)
-            waves = _guided("_waves", mean, sigma, guess * precision, precision, "step")
+            waves = guided("_waves", mean, sigma, guess * precision, precision, "step")
             path = _times(pm.Data("paths", paths), waves)
             level, precision = informed("sites", rough.means(data.site_idx, len(data.sites)))
             level = level - _times(pm.Data("shares", rough.shares), path)
-            initial = _guided("_initial", first, initial_sd, level * precision, precision, "site")
+            initial = guided("_initial", first, initial_sd, level * precision, precision, "site")
         else:
             guess, precision = informed("times", rough.means(data.time_idx, len(data.times)))
             smooth = pm.Data("smooth", rough.first[0] + rough.path[:-1] - data.typical)
@@ -121,23 +122,6 @@ def _times(matrix: Any, vector: Any) -> Any:
     return (matrix * vector).sum(axis=1)
 
 
-def _half_normal(name: str, sd: float) -> Any:
-    """As a function of a standard normal. The usual log has a long tail and a steep wall."""
-    quantile = pt.sqrt(2.0) * pt.erfcinv(pt.erfc(pm.Normal(f"_{name}") / np.sqrt(2)) / 2)
-    return pm.Deterministic(name, pm.Data(f"{name}_sd", sd) * quantile)
-
-
-def _guided(name: str, mean: Any, sd: Any, pull: Any, precision: Any, dims: str) -> Any:
-    """Normal(mean, sd), which the data will draw towards `pull / precision`."""
-    shrunk = 1 / (1 + sd**2 * precision)
-    offset = sd * (pull - precision * mean) * shrunk
-    scale = pt.sqrt(shrunk)
-    z = pm.Flat(name, dims=dims)
-    standard = offset + scale * z
-    pm.Potential(f"{name}_prior", (pt.log(scale) - standard**2 / 2).sum())
-    return mean + sd * standard
-
-
 def _crowded(growth: Growth, start: Any, process: Any, evidence: Any) -> tuple[Any, Any]:
     """Log abundances under density dependence, each guided by the counts from its time onwards.
 
@@ -160,7 +144,7 @@ def _crowded(growth: Growth, start: Any, process: Any, evidence: Any) -> tuple[A
         pt.concatenate([x[::-1], last[-1:]])
         for x, last in zip(found, (precision, pulls), strict=True)
     )
-    initial = _guided("_initial", start[0], start[1], pull[0], known[0], "site")
+    initial = guided("_initial", start[0], start[1], pull[0], known[0], "site")
 
     def expect(before: Any, gain: Any, crowding: Any) -> Any:
         return before + gain - crowding * density(growth, before)

@@ -1,0 +1,122 @@
+"""Histories, with what is known of each animal and each occasion, and the releases in them."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from support.errors import InputError
+
+__all__ = ["Captures"]
+
+NOT_SOUGHT = -1
+MAX_STATES = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Captures:
+    """Capture histories, with a row for each animal or each kind of animal.
+
+    Attributes:
+        codes: By row and occasion: 0 for not seen, -1 for not looked for, and otherwise the number
+            of the state in which it was seen, from 1.
+        freq: How many animals share each row. As in MARK, it is negative if they were not released
+            after their last capture.
+        occasions: Their labels, such as years.
+        states: Their names.
+        animals: A row of covariates for each history. A column `age` has "young" or "adult", at
+            marking. Columns of numbers have slopes, and others have a value for each kind.
+        by_occasion: A row of covariates for each occasion.
+        intervals: The length of each step. Survival is for a length of 1.
+    """
+
+    codes: Any
+    _: KW_ONLY
+    freq: Any = None
+    occasions: Any = None
+    states: Sequence[str] = ()
+    animals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    by_occasion: pd.DataFrame = field(default_factory=pd.DataFrame)
+    intervals: Any = None
+
+    def __post_init__(self) -> None:
+        codes = _numbers("codes", self.codes)
+        if codes.ndim != 2 or codes.shape[1] < 2 or ((codes % 1 != 0) | (codes < -1)).any():
+            raise InputError("Give a table of whole codes from -1 up, with two or more occasions.")
+        rows, size = codes.shape
+        states = list(map(str, self.states or range(1, int(codes.max(initial=1).clip(max=99)) + 1)))
+        if not codes.max(initial=0) <= len(states) <= MAX_STATES:
+            raise InputError(f"Give each state a name, and have at most {MAX_STATES} of them.")
+        for row in np.flatnonzero(codes.max(axis=1) < 1)[:1]:
+            raise InputError(f"Row {row} of the histories, counting from 0, has no capture.")
+        freq = np.ones(rows) if self.freq is None else _numbers("freq", self.freq)
+        if freq.shape != (rows,) or (freq % 1 != 0).any():
+            raise InputError(f"freq needs a whole number of animals for each of {rows} rows.")
+        steps = np.ones(size - 1)
+        steps = steps if self.intervals is None else _numbers("intervals", self.intervals)
+        if steps.shape != (size - 1,) or not (steps > 0).all():
+            raise InputError(
+                f"{size} occasions need {size - 1} intervals, each above 0; found {steps.tolist()}."
+            )
+        labels = np.arange(1, size + 1) if self.occasions is None else np.asarray(self.occasions)
+        if labels.shape != (size,) or len(set(labels)) < size:
+            raise InputError(f"Give a different label to each of the {size} occasions.")
+        for name, length in ("animals", rows), ("by_occasion", size):
+            table = pd.DataFrame(getattr(self, name))
+            if len(table.columns) and len(table) != length:
+                raise InputError(f"{name} needs {length} rows, but has {len(table)}.")
+            object.__setattr__(self, name, table.reset_index(drop=True).reindex(range(length)))
+        settled = {"codes": codes.astype(int), "freq": freq.astype(int), "intervals": steps}
+        for name, value in (settled | {"occasions": labels, "states": states}).items():
+            object.__setattr__(self, name, value)
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        """Each row's occasion of marking."""
+        return np.asarray((self.codes > 0).argmax(axis=1))
+
+    @cached_property
+    def worked(self) -> np.ndarray:
+        """For each step, whether anything was caught at its end. If not, nobody looked."""
+        return np.asarray((self.codes[self.freq != 0, 1:] > 0).any(axis=0))
+
+    @cached_property
+    def end(self) -> np.ndarray:
+        """The last occasion at which each row could have been seen."""
+        last = self.codes.shape[1] - 1 - (self.codes[:, ::-1] > 0).argmax(axis=1)
+        return np.where(self.freq < 0, last, np.flatnonzero(self.worked).max(initial=-1) + 1)
+
+    @cached_property
+    def informative(self) -> np.ndarray:
+        """The rows that were released in time to be seen again."""
+        return np.flatnonzero((self.first < self.end) & (self.freq != 0))
+
+    @cached_property
+    def releases(self) -> pd.DataFrame:
+        """Each release's `row`, `time` and `state`, and the `outcome`: its column in an m-array.
+
+        The columns are the states at each later occasion, from the second, and then "never".
+        """
+        row, time = np.nonzero(self.codes > 0)
+        state, size = self.codes[row, time] - 1, len(self.states)
+        again = np.append(row[1:] == row[:-1], False)
+        caught = (np.roll(time, -1) - 1) * size + np.roll(state, -1)
+        outcome = np.where(again, caught, len(self.intervals) * size)
+        table = pd.DataFrame({"row": row, "time": time, "state": state, "outcome": outcome})
+        return table[(time < self.end[row]) & (self.freq[row] != 0)].reset_index(drop=True)
+
+    def __repr__(self) -> str:
+        return f"<{abs(self.freq).sum():,} animals, {self.occasions[0]} to {self.occasions[-1]}>"
+
+
+def _numbers(name: str, values: Any) -> np.ndarray:
+    try:
+        numbers = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers.") from None
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{name} must be finite, with none missing.")
+    return numbers
