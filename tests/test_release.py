@@ -49,7 +49,7 @@ def test_every_command_keeps_its_flags_and_choices(path):
         command = command.get_command(click.Context(command), word)
     flags = {"/".join(p.opts + p.secondary_opts): p for p in command.params}
     for flag, choices in SURFACE["commands"][path].items():
-        assert set(choices) <= set(getattr(flags[flag].type, "choices", ())), flag
+        assert [flags[flag].type.convert(word, None, None) for word in choices] == choices, flag
 
 
 @pytest.mark.parametrize("run", sorted(STORED.glob("*/run.json")), ids=lambda run: run.parent.name)
@@ -62,10 +62,8 @@ def test_a_fits_folder_opens_whole(run):
     assert result.verdict.divergences == record["gate"]["divergences"]
     assert (found.priors, found.notes) == (record["priors"], record["notes"])
     assert list(found.stored_files()) == record["as_read"]
-    assert set(found.options) <= set(record["options"])
-    assert [f"{k}.csv" for k in found.extra_tables(result)] == [
-        p.name for p in run.parent.glob("tltre*")
-    ]
+    assert not any(value for key, value in found.options.items() if key not in record["options"])
+    assert {p.stem for p in run.parent.glob("tltre*")} <= set(found.extra_tables(result))
 
 
 def test_a_study_opens_whole():

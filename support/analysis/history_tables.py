@@ -1,85 +1,32 @@
-"""Plain 0/1 capture histories."""
+"""Between a table of distinct histories and the `Histories` of a multi-event model."""
 
-from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import click
 import numpy as np
 import pandas as pd
 
-from support.analysis.base import Analysis, Example, Options, Vary
+from support.analysis.base import Options
 from support.analysis.options import Option
-from support.analysis.priors import as_plain_data, as_priors, prior_text
-from support.data.tables import Reading, Source, to_csv
+from support.analysis.priors import prior_text
+from support.data.tables import Reading
 from support.data.tables.columns import natural_order
-from support.data.tables.histories import read_histories
-from support.distributions import multievent
 from support.distributions.multievent import Histories, MultiEvent
 from support.models import cjs
-from support.models.cjs.model import check_variation
 
 __all__: list[str] = []
 
 MAX_GROUPS = 100
 
 
-def history_flags(usual: str | None) -> tuple[Option, ...]:
+def layout_flags() -> tuple[Option, ...]:
     """The options of every family that reads capture histories."""
-    varying: dict[str, Any] = {"choices": "constant time random", "for_files": True}
     years: dict[str, Any] = {"type": click.IntRange(0, 9000), "metavar": "YEAR", "for_files": True}
     names: dict[str, Any] = {"name": "groups", "metavar": "NAME", "for_files": True}
     return (
-        Option("--survival", "How it varies, for 0/1 histories.", usual, **varying),
-        Option("--recapture", "The same. Default: time.", usual, **varying),
         Option("--first-year", "Of histories that do not name their years.", **years),
         Option("--group", "Name each frequency of a MARK file, in order.", (), **names),
     )
-
-
-class Recapture(Analysis):
-    """`data` is a `Histories`."""
-
-    model, sources, in_headline = "cjs", ("histories",), ""
-    about, flags = "Survival from 0/1 capture histories.", history_flags("time")
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"histories": history_table(self.data, cjs.MODEL)}
-
-    @classmethod
-    def read(cls, sources: Sequence[Source], reading: Reading, options: Options) -> Self:
-        check_variation(options["survival"], options["recapture"])
-        frame, _ = read_histories(
-            sources[0], reading, ["1", "0"], options["first_year"], options["groups"]
-        )
-        reading.finish()
-        if options["survival"] == options["recapture"] == "time":
-            reading.note("The data fix only the product of the last survival and recapture rates.")
-        return cls(expand(frame, cjs.MODEL, reading), options, as_plain_data(cjs.CJSPriors()))
-
-    def prior_rows(self) -> list[tuple[str, str, str]]:
-        return describe_rates(as_priors(cjs.CJSPriors, self.priors), self.options)
-
-    @property
-    def family(self) -> cjs.CJSModel:
-        rates = {name: self.options[name] for name in ("survival", "recapture")}
-        return cjs.CJSModel(self.data, as_priors(cjs.CJSPriors, self.priors), **rates)
-
-    @classmethod
-    def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
-        """Forty animals marked in each of eleven years."""
-        years, mean, p = np.arange(2013, 2025), vary(42, 8), vary(0.6, 0.15)
-        phi = rng.beta(mean, 60 - mean, (1, len(years) - 1))
-        design = marked(cjs.MODEL, 1, years, 40)
-        table = history_table(
-            multievent.simulate(cjs.MODEL, design, {"phi": phi, "p": p}, rng), cjs.MODEL
-        )
-        strings = table.iloc[:, 1:].astype(str).agg("".join, axis=1)
-        text = to_csv(pd.DataFrame({"ch": strings, "freq": table["freq"]}))
-        truth = {
-            "p": p,
-            **{f"phi[{year}]": value for year, value in zip(years, phi[0], strict=False)},
-        }
-        return Example({"cjs.csv": text}, {"first_year": 2013, "recapture": "constant"}, truth)
 
 
 def describe_rates(

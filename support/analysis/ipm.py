@@ -9,9 +9,15 @@ import pandas as pd
 from scipy.special import expit
 
 from support.analysis.base import Analysis, Example, Options, Priors, Vary
+from support.analysis.history_tables import (
+    describe_rates,
+    expand,
+    history_table,
+    layout_flags,
+    marked,
+)
 from support.analysis.options import Option
 from support.analysis.priors import as_plain_data, prior_text, rounded, sections
-from support.analysis.recapture import describe_rates, expand, history_flags, history_table, marked
 from support.analysis.shared import in_order, read_long
 from support.cases import seals
 from support.data.tables import Form, Reading, Source, to_csv
@@ -53,7 +59,19 @@ class Integrated(Analysis):
         Option(
             "--count-error", "The book's is fixed, yours vague.", choices="fixed informative vague"
         ),
-        *history_flags(None),
+        Option(
+            "--survival",
+            "How it varies, for 0/1 histories.",
+            choices="constant time random",
+            for_files=True,
+        ),
+        Option(
+            "--recapture",
+            "The same. Default: time.",
+            choices="constant time random",
+            for_files=True,
+        ),
+        *layout_flags(),
     )
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -14,6 +14,7 @@ _FAMILIES: dict[str, str | type[Analysis]] = {
     "groups": "support.analysis.groups:Groups",
     "ipm": "support.analysis.ipm:Integrated",
     "cjs": "support.analysis.recapture:Recapture",
+    "multistate": "support.analysis.recapture:Multistate",
     "community": "support.analysis.community:Species",
     "growth": "support.analysis.growth:Growth",
 }

@@ -8,6 +8,7 @@ CASES = {
     "groups": (["groups.csv", "groups-prey.csv"], {}),
     "ipm": (["ipm.csv", "ipm-counts.csv"], {}),
     "cjs": (["cjs.csv"], {}),
+    "multistate": (["multistate.csv"], {}),
     "community": (["community.csv", "community.geojson"], {}),
     "growth": (["growth.csv", "growth-edges.csv"], {}),
 }

@@ -123,8 +123,7 @@ def test_workbooks_with_rival_sheets_or_unsaved_formulas(tmp_path):
         ("h.csv", "2001,2002,2003\n1,NA,1\n1,1,0\n", 'row 2, column "2002".*gap after marking'),
         ("h.csv", "ch\n100\n010\n", "No animal was seen twice"),
         ("h.csv", "ch,n\n110,4\n011,2\n", "--column freq=n"),
-        ("h.inp", "110 1;\n011 -1;\n", "row 2.*loss on capture"),
-        ("h.inp", "110 1 0.5;\n011 1 2.5;\n", "--group"),
+        ("h.inp", "110 1 5;\n011 1 25;\n", "--group"),
         ("h.inp", "110 1;\n/* 011 1;\n", "row 2: a comment never ends"),
     ],
 )

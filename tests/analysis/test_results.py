@@ -24,12 +24,13 @@ STORED = Path(__file__).parents[1] / "stored" / "c05c26c"
 FRESH = {
     "state-space": ("state-space.csv", {"covariates": ["rain"]}),
     "cjs": ("cjs.csv", {"recapture": "random"}),
+    "multistate": ("multistate.csv", {"survival": "~ state + (1|time)"}),
     "groups": ("groups.csv groups-prey.csv", {}),
     "ipm": ("ipm.csv ipm-counts.csv", {}),
     "growth": ("growth.csv growth-edges.csv", {}),
     "community": ("community.csv community.geojson", {}),
 }
-RELEASED = [*FRESH, "ricker", "ipm-plain"]
+RELEASED = sorted(run.parent.name for run in STORED.glob("*/run.json"))
 
 
 @pytest.fixture(scope="module", params=[*FRESH, *(f"c05c26c/{name}" for name in RELEASED)])
@@ -102,7 +103,7 @@ def test_one_spelling_of_simulate_replicate_and_forecast(result):
         assert 20 <= tables.replicated.sizes["sample"] < 40
         assert 0 <= freeman_tukey_check(*tables).p_value() <= 1
 
-    if type(family).__name__ == "CJSModel":
+    if type(family).__name__ in ("CJSModel", "RecaptureModel"):
         with pytest.raises(InputError, match="no forecast"):
             family.forecast(result, 3)
         return

@@ -1,0 +1,342 @@
+"""Capture histories: of 0s and 1s for `cjs`, and with states for `multistate`."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from support.analysis.base import Analysis, Example, Options, Vary
+from support.analysis.capture_checks import faults, gof_table, tests_by_kind
+from support.analysis.capture_reading import Found, listed, read_captures
+from support.analysis.history_tables import (
+    describe_rates,
+    expand,
+    history_table,
+    layout_flags,
+    marked,
+)
+from support.analysis.options import Option
+from support.analysis.priors import as_plain_data, as_priors, prior_text
+from support.cases import marked as book
+from support.checks import freeman_tukey_check
+from support.data import SOURCES
+from support.data.tables import Reading, Source, to_csv
+from support.distributions import multievent
+from support.errors import InputError
+from support.models import cjs
+from support.models.recapture import Captures, RecaptureModel, RecapturePriors
+from support.models.recapture.formula import as_name
+from support.models.recapture.terms import OPTIONS, WORDS, formula_of
+from support.sampling import Fit
+
+__all__: list[str] = []
+
+_SUMMARY = ["mean", "sd", "q2.5", "q50", "q97.5"]
+
+
+def _flags(**usual: str) -> tuple[Option, ...]:
+    def of_files(flag: str, text: str, name: str, metavar: str) -> Option:
+        return Option(flag, f"{text} Repeatable.", (), name=name, metavar=metavar, for_files=True)
+
+    example = 'constant, time, random, or a formula such as "~ sex + (1|time)".'
+    return (
+        *(
+            Option(f"--{k}", f"{example} Default: {x}.", x, metavar="FORMULA")
+            for k, x in usual.items()
+        ),
+        Option("--occasions", "Covariates, with a row for each year.", metavar="FILE"),
+        Option("--intervals", "The length of each step.", metavar="0.5,1,2", for_files=True),
+        Option(
+            "--factor", "Its numbers are kinds. Repeatable.", (), name="factors", metavar="NAME"
+        ),
+        of_files("--young", "An age that is young at marking.", "young", "VALUE"),
+        *layout_flags(),
+        of_files(
+            "--covariate", "Name each covariate of a MARK file, in order.", "covariates", "NAME"
+        ),
+        Option(
+            "--live-dead", "Whether histories are LDLD pairs.", choices="yes no", for_files=True
+        ),
+    )
+
+
+@dataclass(eq=False, repr=False)
+class _Marked(Analysis):
+    """What the two have in common."""
+
+    sources, in_headline = ("histories", "[occasions]"), r"(?!\w+_effect\[)"
+    book: ClassVar[str]
+
+    found: Found = field(kw_only=True)
+    inseparable: list[str] = field(default_factory=list, kw_only=True)  # By summary name.
+    _built: dict[str, RecaptureModel] = field(default_factory=dict, kw_only=True)
+
+    @classmethod
+    def read(cls, sources: Sequence[Source], reading: Reading, options: Options) -> Self:
+        if sources[1:] and options["occasions"] is not None:
+            reading.stop("The occasions were given twice: as a second file, and with --occasions.")
+        by_occasion = sources[1] if sources[1:] else options["occasions"]
+        found = read_captures(sources[0], by_occasion, reading, options, cls._texts(options))
+        data = found.captures
+        if len(idle := data.occasions[1:][~data.worked]):
+            reading.note(
+                f"Nothing was seen in {', '.join(map(str, idle))}: a gap in the fieldwork."
+            )
+        if (lost := -data.freq[data.freq < 0].sum()) and not found.is_m_array:
+            reading.note(
+                f"{lost:,} animals were lost on capture, and are followed only until then."
+            )
+        if (data.codes < 0).any():
+            reading.note("A dot means that the animal was not looked for, so it was not missed.")
+        uneven = (data.intervals != 1).any()
+        settled: Options = {"occasions": None, "young": [], "covariates": [], "live_dead": None}
+        settled |= {"intervals": data.intervals.tolist() if uneven else None}
+        factors = map(as_name, listed(options["factors"]))
+        settled["factors"] = [k for k in factors if k in (*data.animals, *data.by_occasion)]
+        result = cls(data, options | settled, as_plain_data(RecapturePriors()), found=found)
+        result._settle(reading)
+        return result
+
+    @classmethod
+    def read_book(cls, options: Options) -> Self:
+        reading, own = Reading(), options["occasions"] is not None
+        tables = [book.load(cls.book, "real").table]
+        if cls.book == "dippers" and not own:
+            tables.append(book.FLOODS)
+        result = cls.read(tables, reading, options)
+        file = book.FILES[cls.book]
+        result.notes = [note.replace("table 1", file) for note in reading.notes]
+        if "wing_length" in result.found.captures.animals:
+            result.notes.append("wing_length was added for teaching, and may not be measured.")
+        result.inputs = {file: SOURCES[file].sha256} | dict(list(reading.inputs.items())[1:] * own)
+        result.from_book = not own  # With a file of the user's, the folder keeps both tables.
+        return result
+
+    @classmethod
+    def _texts(cls, options: Options) -> dict[str, str]:
+        return {rate: options[name] for rate, name in OPTIONS.items() if name in cls.defaults}
+
+    def _settle(self, reading: Reading) -> None:
+        """Note what the data cannot tell apart."""
+        model = self._general(RecapturePriors())
+        for name, rate in model._design.rates.items():
+            for term in rate.predictor.redundant:
+                reading.note(
+                    f"In {OPTIONS[name]}, the data cannot separate {term} from the other terms, so "
+                    "do not read its coefficient. Beside a covariate of years, use (1|time)."
+                )
+        cases = model.cases()
+        self.inseparable = names = list(cases.index[cases["inseparable"]])
+        if names:
+            more = f" and {len(names) - 12:,} more" * (len(names) > 12)
+            reading.note(
+                f"The data cannot separate {', '.join(names[:12])}{more}. They fix only a "
+                "combination of these, such as a product, so each estimate rests on the priors."
+            )
+
+    def _general(self, priors: RecapturePriors) -> RecaptureModel:
+        texts = {OPTIONS[rate]: text for rate, text in self._texts(self.options).items()}
+        model = RecaptureModel(self.found.captures, priors, **texts)
+        return self._built.setdefault(repr(priors), model)
+
+    @property
+    def family(self) -> Any:
+        return self._general(as_priors(RecapturePriors, self.priors))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        data = self.found.captures
+        cells = np.array([0, *data.states, "."], object)[data.codes]
+        plain = data.states == ["1"] and (data.codes >= 0).all()
+        codes = pd.DataFrame(data.codes if plain else cells, columns=list(map(str, data.occasions)))
+        found = {"histories": pd.concat([data.animals.assign(freq=data.freq), codes], axis=1)}
+        if len(data.by_occasion.columns):
+            key = "occasion" if "year" in data.by_occasion else "year"
+            found["occasions"] = pd.DataFrame({key: data.occasions}).join(data.by_occasion)
+        return found
+
+    def prior_rows(self) -> list[tuple[str, str, str]]:
+        p, rates = self.family.priors, self.family._design.rates
+        rows = {
+            "intercept_sd": ("a rate's average logit", "Normal", 0),
+            "effect_sd": ("the effect of a kind, or of one SD of a number", "Normal", 0),
+        }
+        if "psi" in rates:
+            rows["transition_sd"] = "the log odds of a move", "Normal", 0
+        found = [(x[0], prior_text(x[1], x[2], getattr(p, key)), key) for key, x in rows.items()]
+        if any(rate.formula.random for rate in rates.values()):
+            found.append(
+                ("a random effect's SD", prior_text("HalfNormal", p.spread_sd), "spread_sd")
+            )
+        return found
+
+    def cases(self, result: Fit) -> pd.DataFrame:
+        """Each rate's terms, by its name in the summary."""
+        cases: pd.DataFrame = result.family.cases()
+        return cases.drop(columns="inseparable")
+
+    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
+        """The rates on the probability scale."""
+        rates = self.cases(result).join(result.summary[_SUMMARY], lsuffix="_")
+        return {"rates": rates.set_index("rate")}
+
+    def cautions(self, result: Fit) -> list[str]:
+        if not (column := self.found.unused_age):
+            return []
+        rename = f" with --column age={column}" * (column != "age")
+        return [
+            f"The histories have a column `{column}`, which no formula uses. Young animals usually "
+            "survive far worse than adults, and one rate describes neither. Give "
+            f'--survival "~ age"{rename}.'
+        ]
+
+
+class Recapture(_Marked):
+    """`data` is a `Histories` for the three words on plain yearly data, or else `Captures`."""
+
+    model, book, flags = "cjs", "dippers", _flags(survival="time", recapture="time")
+    about = "Survival from 0/1 capture histories, by formula. The book's are the dippers."
+
+    def _settle(self, reading: Reading) -> None:
+        data, words = self.found.captures, set(self._texts(self.options).values())
+        yearly = data.occasions.dtype.kind == "i" and (np.diff(data.occasions) == 1).all()
+        whole = (data.freq > 0).all() and (data.codes >= 0).all() and (data.intervals == 1).all()
+        if not (words <= set(WORDS) and yearly and whole and not self.found.is_m_array):
+            return super()._settle(reading)
+        frame = pd.DataFrame(data.codes, columns=data.occasions)
+        frame.insert(0, "freq", data.freq)
+        frame.insert(0, "group", data.animals.get("group", "all"))
+        self.data, self.priors = expand(frame, cjs.MODEL, reading), as_plain_data(cjs.CJSPriors())
+        if "time" in words:
+            with suppress(InputError):  # Only a formula has a limit on its coefficients.
+                return super()._settle(reading)
+            reading.note("If both vary in time, only the last rates' product is identified.")
+        return None
+
+    @property
+    def _by_formula(self) -> bool:
+        return isinstance(self.data, Captures)
+
+    @property
+    def family(self) -> cjs.CJSModel | RecaptureModel:
+        if self._by_formula:
+            return self._general(as_priors(RecapturePriors, self.priors))
+        rates = {name: self.options[name] for name in ("survival", "recapture")}
+        return cjs.CJSModel(self.data, as_priors(cjs.CJSPriors, self.priors), **rates)
+
+    def prior_rows(self) -> list[tuple[str, str, str]]:
+        if self._by_formula:
+            return super().prior_rows()
+        return describe_rates(as_priors(cjs.CJSPriors, self.priors), self.options)
+
+    def cases(self, result: Fit) -> pd.DataFrame:
+        if self._by_formula:
+            return super().cases(result)
+        rows = {}
+        for name in "phi", "p":
+            rate = result.posterior[name].isel(chain=0, draw=0, drop=True)
+            for at in np.ndindex(rate.shape):
+                labels = [rate[dim].values[i] for dim, i in zip(rate.dims, at, strict=True)]
+                terms = ["group" if dim == "group" else "time" for dim in rate.dims]
+                key = f"{name}[{','.join(map(str, labels))}]" if labels else name
+                rows[key] = {"rate": name, **dict(zip(terms, labels, strict=True))}
+        return pd.DataFrame(rows.values(), list(rows), dtype=object)
+
+    @cached_property
+    def _tests(self) -> pd.DataFrame:
+        return tests_by_kind(self.found.captures)
+
+    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
+        """The rates, and the standard tests."""
+        return {**super().extra_tables(result), "gof": gof_table(self._tests)}
+
+    def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+        tests = tables["gof"].query("group == 'all'").drop(columns="group").rename_axis(None)
+        text = tests.to_string(float_format="{:.3f}".format, na_rep="")
+        lines = [
+            f"Tests of a model with a rate for each year, where a small p is poor fit:\n{text}"
+        ]
+        if weak := list(tests.index[tests["p"].between(0.01, 0.05)]):
+            lines.append(f"A p like that of {weak[0]} is a hint of a fault, and may be chance.")
+        return lines
+
+    def cautions(self, result: Fit) -> list[str]:
+        names = (formula_of(text).names for text in self._texts(self.options).values())
+        return super().cautions(result) + faults(self._tests, *names)
+
+    @classmethod
+    def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
+        """Forty animals marked in each of eleven years."""
+        years, mean, p = np.arange(2013, 2025), vary(42, 8), vary(0.6, 0.15)
+        phi = rng.beta(mean, 60 - mean, (1, len(years) - 1))
+        design = marked(cjs.MODEL, 1, years, 40)
+        table = history_table(
+            multievent.simulate(cjs.MODEL, design, {"phi": phi, "p": p}, rng), cjs.MODEL
+        )
+        strings = table.iloc[:, 1:].astype(str).agg("".join, axis=1)
+        text = to_csv(pd.DataFrame({"ch": strings, "freq": table["freq"]}))
+        truth = {
+            "p": p,
+            **{f"phi[{year}]": value for year, value in zip(years, phi[0], strict=False)},
+        }
+        return Example({"cjs.csv": text}, {"first_year": 2013, "recapture": "constant"}, truth)
+
+
+class Multistate(_Marked):
+    """`data` is a `Captures`."""
+
+    model, book = "multistate", "geese"
+    flags = _flags(survival="~ state", recapture="~ state", transition="constant")
+    about = (
+        "Survival and movement, from histories with a code for each state. The book's are the "
+        "Canada geese, by default with one recapture rate."
+    )
+
+    @classmethod
+    def read_book(cls, options: Options) -> Self:
+        usual = options["recapture"] is cls.defaults["recapture"]
+        return super().read_book(options | ({"recapture": "constant"} if usual else {}))
+
+    @classmethod
+    def report_section(cls) -> str:
+        return Recapture.report_section().replace("# Survival", "# Survival and movement", 1)
+
+    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
+        """The rates, and the posterior predictive check."""
+        check = freeman_tukey_check(*result.family.replicate(result)["m-array"])
+        row = {"group": "all", "statistic": check.observed.mean(), "df": None, "p": check.p_value()}
+        gof = pd.DataFrame([row], pd.Index(["Freeman-Tukey"], name="test"))
+        return {**super().extra_tables(result), "gof": gof}
+
+    def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+        return [
+            f"The posterior predictive p-value of the m-array is {tables['gof']['p'].iloc[0]:.3f}. "
+            "Tests 3.SR, 3.Sm, 2.CT and 2.CL are for one state, and do not apply. Their multistate "
+            "forms (3G.SR, WBWA, M.ITEC and others) are in R2ucare."
+        ]
+
+    def cautions(self, result: Fit) -> list[str]:
+        found = super().cautions(result)
+        if self.extra_tables(result)["gof"]["p"].iloc[0] < 0.025:
+            found.append(
+                "The model fits the m-array poorly, so its intervals may be too narrow. Try `time` "
+                "or `state` in each formula, and `marking` in survival for transients. Animals "
+                "that return to where they once were also cause this, and no formula allows for it."
+            )
+        return found
+
+    @classmethod
+    def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
+        """Thirty animals marked in each of two colonies, in each of seven years."""
+        phi, p = [vary(0.8, 0.08), vary(0.65, 0.08)], [vary(0.7, 0.1), vary(0.5, 0.1)]
+        moves = vary(0.1, 0.05), vary(0.3, 0.1)
+        psi = [[1 - moves[0], moves[0]], [moves[1], 1 - moves[1]]]
+        codes = book.follow(np.full((7, 2), 30), phi, p, psi, rng)
+        strings = pd.Series(map("".join, np.array(list("0AB"))[codes]), name="ch")
+        text = to_csv(strings.value_counts().sort_index().rename("freq").reset_index())
+        names = "phi[A]", "phi[B]", "p[A]", "p[B]", "psi[A,B]", "psi[B,A]"
+        truth = dict(zip(names, [*phi, *p, *moves], strict=True))
+        return Example({"multistate.csv": text}, {"first_year": 2017}, truth)
