@@ -22,6 +22,7 @@ parts:
   - caption: Marked animals
     numbered: 1
     chapters:
+      - file: book/notebooks/dippers
       - file: book/notebooks/seals-rates
   - caption: Life cycles
     numbered: 1

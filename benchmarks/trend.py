@@ -46,8 +46,8 @@ def scheme(sites: int) -> Counts:
     design = pd.MultiIndex.from_product([range(sites), range(1995, 2025)], names=["site", "year"])
     blank = Counts(design.to_frame(False).astype({"site": str}).assign(count=1))
     truth = {"trend": -0.02, "sigma": 0.08, "sigma_obs": 0.4}
-    truth["initial"] = np.random.default_rng(1).normal(2, 1, sites)
-    return TrendModel(blank, error="negative-binomial").simulate(truth)
+    levels = {"initial": np.random.default_rng(1).normal(2, 1, sites)}
+    return TrendModel(blank, error="negative-binomial").simulate(truth | levels)
 
 
 def sites() -> dict[str, bool]:

@@ -58,3 +58,16 @@ def need_real(isolated):
 def no_real_data(monkeypatch, tmp_path):
     monkeypatch.delenv("POPDYN_DATA")
     monkeypatch.setenv("POPDYN_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture(scope="session")
+def real_field(isolated):
+    """Call with the name of one of MARK's example files, kept in `field/real` beside the data."""
+
+    def find(name):
+        path = Path(os.environ["POPDYN_DATA"]).parent / "field" / "real" / name
+        if not path.is_file():
+            pytest.skip(f"needs {name}, which is other people's")
+        return path
+
+    return find

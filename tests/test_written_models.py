@@ -1,18 +1,19 @@
 """A model that a chapter types out runs in an empty notebook, given nothing but its data."""
 
 from pathlib import Path
+from types import FunctionType
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
 
-from support.cases import trends, wildebeest, wolves
+from support.cases import marked, seals, trends, wildebeest, wolves
 from support.publishing.chapters import CHAPTERS, Chapter
 
 ROOT = Path(__file__).parents[1]
 WRITTEN_OUT = ["bayes", "primer", "random-effects", "trends", "wildebeest", "wolves"]
-WRITTEN_OUT += ["wolves-study"]
+WRITTEN_OUT += ["wolves-study", "dippers", "seals-rates"]
 PLAIN = np.ndarray, np.number, pd.Index, list, int, float
 
 
@@ -33,7 +34,9 @@ def code_cells(name):
 @pytest.mark.parametrize("name", WRITTEN_OUT)
 def test_each_model_needs_only_pymc_and_its_data(name):
     loaders = {"trends": trends, "wildebeest": wildebeest, "wolves": wolves}
+    loaders |= {"marked": marked, "seals": seals}
     chapter, models = {"np": np, "pd": pd, "data": "simulated", "seed": 1, **loaders}, []
+    written = {}  # The functions of earlier models, which later ones may use.
     exec("from scipy.special import expit", chapter)
     for source, tags, _ in code_cells(name):
         if "data" in tags:
@@ -44,7 +47,9 @@ def test_each_model_needs_only_pymc_and_its_data(name):
                 "np": np,
                 "pm": pm,
             }
+            empty |= written
             exec(source, empty)
+            written = {k: v for k, v in empty.items() if isinstance(v, FunctionType)}
             made = [value for value in empty.values() if isinstance(value, pm.Model)]
             assert made, source
             models += made
@@ -61,4 +66,4 @@ def test_no_model_is_a_listing_and_two_exercises_write_one(name):
     solutions = read(name).text.split("```{solution-start}")[1:]
     assert sum("pm.Model(" in text or "def log_density" in text for text in solutions) >= 2
     for source, tags, solution in code_cells(name):
-        assert "pm.Model(" not in source or "model" in tags or "hide-input" in tags or solution
+        assert "pm.Model(" not in source or {"model", "block", "hide-input"} & set(tags) or solution

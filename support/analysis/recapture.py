@@ -180,8 +180,8 @@ class _Marked(Analysis):
 
     def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
         """The rates on the probability scale."""
-        rates = self.cases(result).join(result.summary[_SUMMARY], lsuffix="_")
-        return {"rates": rates.set_index("rate")}
+        cases = self.cases(result).rename(columns={name: f"{name}_" for name in _SUMMARY})
+        return {"rates": cases.join(result.summary[_SUMMARY]).set_index("rate")}
 
     def cautions(self, result: Fit) -> list[str]:
         if not (column := self.found.unused_age):

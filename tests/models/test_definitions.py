@@ -14,9 +14,9 @@ import xarray as xr
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special
 
-from support.cases import deer, seals
+from support.cases import deer, marked, seals
 from support.distributions import Adjacency, multievent
-from support.models import cjs, growth, ipm, state_space, trend
+from support.models import cjs, growth, ipm, recapture, state_space, trend
 from support.models.ipm import population, steering
 from support.models.ipm.gaussian_process import Waves
 from support.models.ipm.latent import population_variables
@@ -261,3 +261,20 @@ def test_trend(error, form, sites, detection):
         return found.isel(chain=0, draw=0)
 
     assert_same_posterior(sampled, family, convert)
+
+
+@pytest.mark.parametrize("survival", ["~ time", "~ mass + (1|time)"])
+def test_recapture(survival):
+    rng = np.random.default_rng(0)
+    codes = marked.follow(np.full((3, 1), 20), 0.8, 0.6, [[1]], rng)
+    data = recapture.Captures(codes, animals=pd.DataFrame({"mass": rng.normal(size=60)}))
+    family = recapture.RecaptureModel(data, survival=survival)
+
+    def convert(values):
+        one = {
+            k: (("chain", "draw", k + "_"), [[values[k]]]) for k in ("beta", "sd") if k in values
+        }
+        found = family.complete(family._reported(xr.Dataset(one)), rng)
+        return {name: x.values[0, 0] for name, x in found.items()}
+
+    assert_same_posterior(recapture.model.sampling_model(family._releases), family, convert)

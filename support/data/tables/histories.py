@@ -181,7 +181,7 @@ def _frequencies(table: Table, occasions: list[str]) -> np.ndarray:
                 f"If so, add --column freq={name}. If not, rename it."
             )
         reading.note(f"No history appears twice, so {quote(table.title(name))} is its frequency.")
-        table.cells.rename(columns={name: "freq"}, inplace=True)
+        table.cells["freq"] = table.cells.pop(name)
         table.headers["freq"] = table.headers[name]  # type: ignore[index]
     if "freq" in table:
         freq = table.numbers("freq", whole=True, signed=True)
