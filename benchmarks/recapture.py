@@ -5,6 +5,7 @@ import tempfile
 import timeit
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,7 @@ def covariate() -> dict[str, bool]:
 
 
 def geese() -> dict[str, bool]:
-    family = analysis.check("multistate").family
+    family: Any = analysis.check("multistate").family
     every, m = family.data.releases, np.zeros((15, 16))
     cells = 3 * every["time"] + every["state"], every["outcome"]
     np.add.at(m, cells, family.data.freq[every["row"]])
@@ -91,9 +92,11 @@ def scheme(animals: int) -> pd.DataFrame:
 
 
 def large() -> dict[str, bool]:
-    calls, formulas = [], {"survival": "~ mass", "recapture": "~ time"}
+    formulas: dict[str, Any] = {"survival": "~ mass", "recapture": "~ time"}
+    calls = []
     for size in 1000, 10_000:
-        model = sampling_model(analysis.check("cjs", scheme(size), **formulas).family._releases)
+        family: Any = analysis.check("cjs", scheme(size), **formulas).family
+        model = sampling_model(family._releases)
         compiled = Target(model, ["beta"], any_size=True).compile({})
         calls.append(partial(evaluate, compiled, compiled.starting_point(0)))
     batches = [[timeit.timeit(call, number=10) / 10e-6 for call in calls] for _ in range(30)]

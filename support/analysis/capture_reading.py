@@ -1,7 +1,7 @@
 """From a user's histories, and a table of occasions, to `Captures` with what the formulas need."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,8 +47,12 @@ def read_captures(
     reading: Reading,
     options: Options,
     texts: Mapping[str, str],
+    also: Sequence[str] = (),
 ) -> Found:
-    """`texts` has a formula or word for each rate. With one for `psi`, there are states."""
+    """`texts` has a formula or word for each rate. With one for `psi`, there are states.
+
+    A column named in `also` is read if it is there.
+    """
     formulas, states = {rate: formula_of(text) for rate, text in texts.items()}, "psi" in texts
     marked = read_marked(
         source,
@@ -73,6 +77,7 @@ def read_captures(
             rate, formula, known_names(rate, states, [*columns, *more, *["season"] * seasonal])
         )
     wanted = list(dict.fromkeys(name for formula in formulas.values() for name in formula.names))
+    wanted += [name for name in also if name in columns]
     if marked.is_m_array and (name := next((k for k in ("marking", "cohort") if k in wanted), "")):
         reading.stop(f"An m-array does not say when each animal was marked, as `{name}` needs.")
 
@@ -87,7 +92,7 @@ def read_captures(
         animals["group"] = groups
         if groups.nunique() > MAX_GROUPS:
             reading.stop(f"The histories have over {MAX_GROUPS} groups. Is that column a name?")
-        if "group" not in wanted:
+        if "group" not in wanted and texts:
             reading.note("No formula has `group`, so the groups share their rates.")
     for name in [name for name in columns if name in wanted and name != "group"]:
         needed = pd.Series(marked.freq != 0)
@@ -103,7 +108,8 @@ def read_captures(
         known[name] = values.reindex(occasions[1]).to_numpy()
     unused = [k for k in columns if k not in (*wanted, "group") and not ANIMAL.fullmatch(k)]
     if unused:
-        reading.note(f"Not used from {table.name}: {', '.join(unused)}. A formula can name them.")
+        advice = " A formula can name them." * bool(texts)
+        reading.note(f"Not used from {table.name}: {', '.join(unused)}.{advice}")
     reading.finish()
 
     ages = [k for k in unused if _AGE.fullmatch(k) and table.each(columns[k], fold).nunique() > 1]

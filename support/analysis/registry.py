@@ -12,6 +12,7 @@ _FAMILIES: dict[str, str | type[Analysis]] = {
     "trend": "support.analysis.trend:Trend",
     "state-space": "support.analysis.state_space:StateSpace",
     "groups": "support.analysis.groups:Groups",
+    "life-cycle": "support.analysis.life_cycle:LifeCycles",
     "ipm": "support.analysis.ipm:Integrated",
     "cjs": "support.analysis.recapture:Recapture",
     "multistate": "support.analysis.recapture:Multistate",

@@ -6,7 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from support.analysis import forecasts
 from support.analysis.base import Analysis, Example, Options, Priors, Vary
+from support.analysis.forecasts import QUANTILES, chance_in_words
 from support.analysis.options import Option, covariate
 from support.analysis.priors import as_plain_data, as_priors, prior_text, rounded
 from support.analysis.trend_reading import read_counts
@@ -19,7 +21,6 @@ from support.models.trend import (
     Counts,
     TrendModel,
     TrendPriors,
-    chance_of_falling,
     percentage_change,
 )
 from support.models.trend.errors import choose_error
@@ -28,7 +29,6 @@ from support.sampling import Fit
 
 __all__: list[str] = []
 
-_QUANTILES = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
 _FALLS = 30, 50, 80  # Per cent: the Red List's limits for vulnerable, endangered and critical.
 
 
@@ -63,8 +63,7 @@ class Trend(Analysis):
         Option("--logged", "The counts are natural logarithms.", False, for_files=True),
         Option("--sites-in-columns", "Each column of numbers is a site.", False, for_files=True),
         Option("--date-order", "If a message asks for it.", choices="dmy mdy", for_files=True),
-        Option("--forecast", "Years ahead. Default: 10.", 10, type=int, metavar="YEARS"),
-        Option("--threshold", "Give the chance of falling to this.", type=float, metavar="N"),
+        *forecasts.FLAGS,
         Option(
             "--span",
             "Give the change over this long, such as three generations. Default: 10.",
@@ -122,14 +121,11 @@ class Trend(Analysis):
     def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
         """The forecast, and the percentage change over the span."""
         future = result.family.forecast(result, self.options["forecast"], seed=result.seed)
-        ahead = {name: future["N"].quantile(q, "sample") for name, q in _QUANTILES.items()}
-        if self.options["threshold"] is not None:
-            ahead["below"] = chance_of_falling(future, self.options["threshold"])
-        forecast = pd.DataFrame({name: x.to_series() for name, x in ahead.items()}).iloc[1:]
+        forecast = forecasts.forecast_table(future, self.options["threshold"])
 
         draws = percentage_change(result, self.options["span"], seed=result.seed).to_pandas()
         change = {"years": self.options["span"]}
-        change |= {name: draws.quantile(q) for name, q in _QUANTILES.items()}
+        change |= {name: draws.quantile(q) for name, q in QUANTILES.items()}
         change |= {"fall": (draws < 0).mean()}
         change |= {f"fall_{size}": (draws <= -size).mean() for size in _FALLS}
         return {"forecast": forecast, "change": pd.DataFrame(change).rename_axis("change")}
@@ -137,7 +133,7 @@ class Trend(Analysis):
     def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
         change = tables["change"]
         row = change.loc["trend"]
-        yearly = 100 * ((1 + change[list(_QUANTILES)] / 100) ** (1 / row["years"]) - 1)
+        yearly = 100 * ((1 + change[list(QUANTILES)] / 100) ** (1 / row["years"]) - 1)
         sure = float(max(row["fall"], 1 - row["fall"]))
         way = "declining" if row["fall"] > 0.5 else "increasing"
         verdict = f"The population is {'probably ' * (sure < 0.975)}{way}."
@@ -145,7 +141,7 @@ class Trend(Analysis):
             verdict = "The counts do not settle whether the underlying trend is up or down."
         lines = [
             f"{verdict} The trend is {_percent(yearly.loc['trend'], '.1f')} a year, with a 95% "
-            f"interval, and the chance that it is downward is {_chance(row['fall'])}.",
+            f"interval, and the chance that it is downward is {chance_in_words(row['fall'])}.",
             f"At that rate it changes by {_percent(row, ',.0f')} in {row['years']:g} years.",
         ]
         if "past" in change.index:
@@ -156,12 +152,7 @@ class Trend(Analysis):
             lines.insert(
                 0, f"Over the years that were counted, the index's slope is {slope} a year."
             )
-        if "below" in (forecast := tables["forecast"]):
-            lines.append(
-                f"The chance of having fallen to {self.options['threshold']:,g} by "
-                f"{forecast.index[-1]} is {_chance(forecast['below'].iloc[-1])}."
-            )
-        return lines
+        return lines + forecasts.risk_in_words(tables["forecast"], self.options["threshold"])
 
     def cautions(self, result: Fit) -> list[str]:
         data, error, found = self.data, self.options["error"], []
@@ -201,9 +192,8 @@ class Trend(Analysis):
 
 def _settled(data: Counts, options: Options) -> tuple[Options, list[str]]:
     """The options that would fit the table as it was read, and notes on them."""
-    forecast, notes = options["forecast"], []
-    if not (isinstance(forecast, int | np.integer) and 1 <= forecast <= 1000):
-        raise InputError(f"--forecast takes from 1 to 1,000 whole years, not {forecast!r}.")
+    forecasts.check_years(options["forecast"])
+    notes = []
     for name, most in {"span": 1000, "threshold": 1e300}.items():
         value = options[name]
         if value is not None and not (
@@ -235,9 +225,5 @@ def _scaled_priors(data: Counts) -> Priors:
 
 
 def _percent(row: pd.Series, form: str) -> str:
-    low, middle, high = (f"{row[name]:+z{form}}%" for name in _QUANTILES)
+    low, middle, high = (f"{row[name]:+z{form}}%" for name in QUANTILES)
     return f"{middle} ({low} to {high})"
-
-
-def _chance(share: float) -> str:
-    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"

@@ -28,6 +28,7 @@ from support.sampling import Fit
 __all__ = [
     "IMMIGRATION_SD",
     "LABELS",
+    "LIFE_CYCLE",
     "TLTRE_SINCE",
     "SealCase",
     "load",
@@ -75,6 +76,23 @@ LABELS = {  # The models' names in words, for figures and tables.
     "immigration_length": "Length-scale of the curve",
     "sigma_c": "Count error",
 }
+# The seal model's flows, as `LifeCycle.parse` reads them.
+LIFE_CYCLE = """\
+stages: Pb1, Pb2, Pb3, Pb4, Br, Nb, In
+counted: Br, In
+birth Br, In -> Pb1: 0.5 * sW * s0
+survival Pb1 -> Pb2: sN
+survival Pb2 -> Pb3: sN * (1 - f3)
+survival Pb3 -> Pb4: sN * (1 - f4)
+survival Pb2 -> Br: sN * f3
+survival Pb3 -> Br: sN * f4
+survival Pb4 -> Br: sN
+survival Br, In -> Br: sB * bb
+survival Nb -> Br: sN * nb
+survival Br, In -> Nb: sB * (1 - bb)
+survival Nb -> Nb: sN * (1 - nb)
+immigration Pb1, Pb2, Pb3, Pb4, Br, Nb, In -> In: omega
+"""
 _YEARS = np.arange(1983, 2022)
 _TWIN_SEED = 1
 

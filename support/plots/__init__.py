@@ -1,5 +1,6 @@
 """The book's plotnine theme, and the figures and displays that more than one page uses."""
 
+from support.plots.cycles import plot_life_cycle
 from support.plots.diagnostics import plot_predictive_check, plot_prior_posterior, plot_traces
 from support.plots.series import (
     bands,
@@ -21,6 +22,7 @@ __all__ = [
     "interval",
     "plot_bands",
     "plot_intervals",
+    "plot_life_cycle",
     "plot_predictive_check",
     "plot_prior_posterior",
     "plot_traces",

@@ -9,12 +9,13 @@ from support.studies.results import StudyResults, load_study
 
 __all__ = ["get_study", "load_book_study"]
 
-NAMES = ("trends", "wolves", "deer", "birds", "seals")
+NAMES = ("trends", "wolves", "deer", "birds", "seals", "life-cycles")
 
 
 def get_study(name: str) -> Study:
     """One of the studies that `popdyn study` runs."""
-    study: Study = importlib.import_module(f"support.studies.{_known(name)}").STUDY
+    module = _known(name).replace("-", "_")
+    study: Study = importlib.import_module(f"support.studies.{module}").STUDY
     return study
 
 

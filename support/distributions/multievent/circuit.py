@@ -49,7 +49,7 @@ class Circuit:
         self, model: MultiEvent, histories: Histories, weights: np.ndarray | None = None
     ) -> None:
         self.model, self.histories = model, histories
-        self._integers, self._numbers = _Builder(model, histories).build(weights)
+        self._integers, self._numbers = Builder(model, histories).build(weights)
 
     @property
     def edges(self) -> int:
@@ -91,13 +91,17 @@ def _padded(array: np.ndarray) -> np.ndarray:
     return np.pad(array, (0, max(size - len(array), 0)))
 
 
-class _Builder:
-    def __init__(self, model: MultiEvent, histories: Histories) -> None:
+class Builder:
+    """`places` says where each rate lies in one vector. By default they lie end to end."""
+
+    def __init__(
+        self, model: MultiEvent, histories: Histories, places: Mapping[str, Any] | None = None
+    ) -> None:
         self.model, self.histories = model, histories
-        self.places, size = {}, 0
+        self.places, size = dict(places or {}), 0
         for name, shape in model._shapes(histories, model.rates).items():
-            self.places[name] = size + np.arange(math.prod(shape)).reshape(shape)
-            size += math.prod(shape)
+            self.places.setdefault(name, size + np.arange(math.prod(shape)).reshape(shape))
+            size = max(size, int(self.places[name].max(initial=-1)) + 1)
         self.record = Recorder(size)
         self.missed = len(model.events) - 1
         self.tails = cache(self._tails)

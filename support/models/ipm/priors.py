@@ -44,7 +44,7 @@ class PopulationPriors(_Positive):
     immigrants: float = 50  # The prior median of the typical number a year.
     random_level_sd: float = 0.3  # Random effects: of the mean of log immigrants,
     random_spread_sd: float = 0.4  # and the half-normal scale of their standard deviation.
-    smooth_level_sd: float = 0.4  # Gaussian process: of the mean,
+    smooth_level_sd: float = 0.51  # GP: of the mean's 0.4 and the kernel's constant variance, 0.1,
     height_sd: float = 2.0  # the half-normal scale of its height,
     length: float = 0.2  # and its lognormal length-scale.
     length_log_sd: float = 0.3

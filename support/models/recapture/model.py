@@ -9,8 +9,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from support.distributions import CaptureHistories
-from support.distributions.multievent import Circuit, Histories, MultiEvent
-from support.distributions.multievent.circuit import compiled_total
+from support.distributions.multievent import Histories, MultiEvent
+from support.distributions.multievent.circuit import Builder, compiled_total
 from support.models.centring import guided, half_normal
 from support.models.recapture.design import Design
 from support.models.recapture.predictors import distinct
@@ -122,7 +122,9 @@ def sampling_model(releases: Releases) -> pm.Model:
     covariance = np.linalg.inv(information + np.diag(precision))
     spread = np.linalg.cholesky(covariance[np.ix_(fixed, fixed)])
     study = Study(design)
-    circuit = Circuit(study.definition, study.histories, study.freq)
+    # The circuit reads each distinct rate once. Here the zero comes first, so -1 becomes 0.
+    places = {name: index + 1 for name, index in study.index.items()}
+    integers, numbers = Builder(study.definition, study.histories, places).build(study.freq)
     sizes: dict[str, Any] = {"fixed": fixed.sum(), "random": random.sum(), "coefficient": len(peak)}
     sizes["spread"] = design.spread_idx.max() + 1
 
@@ -150,7 +152,6 @@ def sampling_model(releases: Releases) -> pm.Model:
             return pm.Data(f"{rate}_{name}", array + shift)
 
         values = [rate.tensor(beta, partial(data, name)) for name, rate in design.rates.items()]
-        index = pm.Data("index", np.concatenate([x.ravel() for x in study.index.values()]))
-        record = pm.Data("integers", circuit._integers), pm.Data("numbers", circuit._numbers)
-        pm.Potential("histories", compiled_total(*record, pt.concatenate([*values, [0.0]])[index]))
+        record = pm.Data("integers", integers), pm.Data("numbers", numbers)
+        pm.Potential("histories", compiled_total(*record, pt.concatenate([[0.0], *values])))
     return model

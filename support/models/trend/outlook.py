@@ -16,7 +16,10 @@ def chance_of_falling(future: xr.Dataset, threshold: float) -> xr.DataArray:
 
     The last year of the data counts, and a population that fell and recovered has still fallen.
     """
-    if not (isinstance(threshold, int | float | np.number) and 0 < threshold < np.inf):
+    extinction = future["N"].dtype.kind == "i" and threshold == 0  # Whole animals can reach it.
+    if not (
+        extinction or (isinstance(threshold, int | float | np.number) and 0 < threshold < np.inf)
+    ):
         raise InputError(
             f"The threshold must be above 0, not {threshold!r}. On the log scale a population "
             "never reaches zero, so name the size below which you would call it lost."

@@ -1,0 +1,89 @@
+"""Life cycles: `hoopoes` beside JAGS, `years` for scale, `small` against whole animals."""
+
+import sys
+import tempfile
+import timeit
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pandas as pd
+from command import time_fit
+from jags import speed_ratio
+from whole_animals import fit_in_jags
+
+from support import analysis
+from support.models.life_cycle import LifeCycleModel
+from support.models.life_cycle.coordinates import sampling_model
+from support.models.life_cycle.simulation import blank_study
+from support.sampling.target import Target, evaluate
+from support.studies.life_cycles import SPECIES, simulate
+
+
+def hoopoes() -> dict[str, bool]:
+    family: Any = analysis.check("life-cycle").family
+    names = [f"{name}_{part}" for name in family.design.varying for part in ("typical", "sd")]
+    names += ["p_young", "p_adult", "sigma_c"]
+    theirs, seconds = fit_in_jags(family, names, 20_000)
+    ratio = speed_ratio(family, theirs, seconds, {name: name for name in names})
+    with tempfile.TemporaryDirectory() as scratch:
+        cost = time_fit(Path(scratch), "life-cycle", report=True)
+    print("The whole command with its report, cold:", cost)
+    return {"15 times JAGS": ratio >= 15, "within 60 s": cost["total"] <= 60}
+
+
+def years() -> dict[str, bool]:
+    truth = {"phi_young": 0.3, "phi_adult": 0.55, "fecundity": 3, "p_young": 0.5, "p_adult": 0.7}
+    calls = []
+    for size in 16, 160:
+        blank = LifeCycleModel(blank_study(range(size), 100, 30, (20,)))
+        data = blank.simulate(truth | {"sigma_c": 10, "initial": [500, 600]})
+        model = sampling_model(LifeCycleModel(data, years="random")._rough, False)
+        compiled = Target(model, ["u"], any_size=True).compile({})
+        calls.append(partial(evaluate, compiled, compiled.starting_point(0)))
+    batches = [[timeit.timeit(call, number=100) / 100e-6 for call in calls] for _ in range(30)]
+    short, long = np.median(batches, axis=0)
+    print(f"A gradient: {short:.0f} µs, and {long:.0f} µs with ten times the years")
+    return {"at most 15 times": long <= 15 * short}
+
+
+def small() -> dict[str, bool]:
+    """For each data set, the largest gap between two means, in JAGS's standard deviations."""
+    rows = []
+    for species in SPECIES:
+        for pairs in 3, 5, 10, 20, 40:
+            for seed in range(5):
+                family, truth = simulate(species, pairs, np.random.default_rng([pairs, seed]))
+                ours = family.fit(must_converge=False, cache=False)
+                theirs = fit_in_jags(family, [*truth, "total"], 10_000)[0]
+                years = {f"total[{i}]": f"total[{x}]" for i, x in enumerate(family.data.years, 1)}
+                means = ours.summary["mean"]
+                gaps = pd.Series(
+                    {
+                        k: abs(means[years.get(k, k)] - x.mean()) / max(x.std(), 0.3 * (k in years))
+                        for k, x in theirs.items()
+                    }
+                )
+                females = float(ours.draws["total"].median("sample").median())
+                row = {"species": species, "females": females}
+                row |= {"rates": gaps.drop([*years, "sigma_c"]).max(), "sigma_c": gaps["sigma_c"]}
+                row |= {"totals": gaps[list(years)].max(), "passed": ours.verdict.passed}
+                row["JAGS ESS"] = min(float(az.ess(theirs[name])) for name in truth)
+                rows.append(row)
+                print(*(f"{x:.2f}" if isinstance(x, float) else x for x in rows[-1].values()))
+    table = pd.DataFrame(rows)
+    sizes = pd.cut(table["females"], [0, 5, 10, 20, np.inf], right=False)
+    grouped = table.groupby(sizes)[["rates", "sigma_c", "totals"]]
+    print(grouped.agg(["median", "max"]).assign(n=grouped.size()).round(2).to_string())
+    return {}
+
+
+if __name__ == "__main__":
+    parts = {"hoopoes": hoopoes, "years": years, "small": small}
+    met: dict[str, bool] = {}
+    for part in sys.argv[1:] or parts:
+        met |= parts[part]()
+    print(*(f"{target}: {'met' if ok else 'MISSED'}" for target, ok in met.items()), sep="\n")
+    sys.exit(not all(met.values()))

@@ -1,0 +1,83 @@
+"""An integrated model in JAGS with whole animals, and the priors of a `LifeCycleModel`."""
+
+import re
+
+import numpy as np
+from jags import run_jags
+
+from support.models.life_cycle import LifeCycleModel
+
+# r[k, t] is rate k in year t. Each m-array is written with its own products, as is usual.
+DATA = """
+for (a in 1:ages) { for (i in 1:(T - 1)) {
+  for (j in i:(T - 1)) {
+    phi[a, i, j] <- r[survival[min(a + j - i, ages)], j]
+    seen[a, i, j] <- r[recapture[min(a + j - i, ages)], j + 1]
+    q[a, i, j] <- unseen[a, i, j] * phi[a, i, j] * seen[a, i, j]
+    unseen[a, i, j + 1] <- unseen[a, i, j] * phi[a, i, j] * (1 - seen[a, i, j])
+  }
+  unseen[a, i, i] <- 1
+  q[a, i, T] <- 1 - sum(q[a, i, i:(T - 1)])
+} }
+for (n in 1:length(age)) {
+  m[n, year[n]:T] ~ dmulti(q[age[n], year[n], year[n]:T], released[n])
+}
+for (n in 1:length(young)) { young[n] ~ dpois(broods[n] * r[rate[n], season[n]]) }
+for (k in 1:length(first)) {
+  start[k] ~ dlnorm(log(first[k]), 1)
+  N[k, 1] <- round(start[k])
+}
+sigma_c ~ dnorm(0.4, 1 / error^2) T(0.4, )
+for (t in 1:T) {
+  total[t] <- inprod(counted, N[, t])
+  count[t] ~ dnorm(total[t], 1 / sigma_c^2)
+}
+"""
+
+
+def model_text(family: LifeCycleModel) -> str:
+    """For the cycles of `LifeCycle.by_age`, in which one survival flow at most enters a stage."""
+    design, cycle, lines = family.design, family.cycle, []
+    for k, name in enumerate(design.names, 1):
+        bounded, (a, b) = design.is_probability[k - 1], design.shapes[:, k - 1]
+        prior, link = (f"dbeta({a}, {b})", "logit") if bounded else (f"dgamma({a}, {b})", "log")
+        if name not in design.varying:
+            lines += [f"{name} ~ {prior}", f"for (t in 1:T) {{ r[{k}, t] <- {name} }}"]
+            continue
+        lines += [
+            f"{name}_typical ~ {prior}",
+            f"{name}_sd ~ dnorm(0, 1 / {design.priors.spread_sd}^2) T(0, )",
+            f"for (t in 1:T) {{ e{k}[t] ~ dnorm({link}({name}_typical), 1 / {name}_sd^2)",
+            f"  {link}(r[{k}, t]) <- e{k}[t] }}",
+        ]
+    for k, stage in enumerate(cycle.stages, 1):
+        flows, parts = [flow for flow in cycle.flows if flow.target == stage], []
+        for flow in flows:
+            rate = re.sub(r"[a-z]\w*", lambda x: f"r[{design.names.index(x[0]) + 1}, t]", flow.rate)
+            sources = " + ".join(f"N[{cycle.stages.index(x) + 1}, t]" for x in flow.sources)
+            parts.append((rate, sources))
+        drawn = "dpois({})".format(" + ".join(f"{rate} * ({n})" for rate, n in parts))
+        if flows[0].kind == "survival":
+            drawn = "dbin({}, {})".format(*parts[0])
+        lines.append(f"for (t in 1:(T - 1)) {{ N[{k}, t + 1] ~ {drawn} }}")
+    return "\n".join(lines) + DATA
+
+
+def fit_in_jags(
+    family: LifeCycleModel, names: list[str], draws: int
+) -> tuple[dict[str, np.ndarray], float]:
+    """As `run_jags`."""
+    design, years = family.design, len(family.data.years)
+    age, year = np.nonzero(released := design.m_arrays.sum(axis=-1))
+    rate, season = np.nonzero(design.broods[1])
+    data = {"T": years, "ages": len(design.ages), "age": age + 1, "year": year + 1}
+    data |= {"survival": design.by_age[0] + 1, "recapture": design.by_age[1] + 1}
+    data |= {"m": design.m_arrays[age, year], "released": released[age, year]}
+    data |= dict(zip(["young", "broods"], design.broods[:, rate, season], strict=True))
+    data |= {"rate": rate + 1, "season": season + 1, "first": family._rough.first}
+    data |= {"counted": family.cycle.is_counted, "count": family.data.counts}
+    data["error"] = design.count_sd
+    rates = design.named(design.from_links(family._rough.links))
+    start: dict[str, object] = {k + "_typical" * (k in design.varying): x for k, x in rates.items()}
+    start |= {f"{name}_sd": 0.2 for name in design.varying} | {"sigma_c": design.count_sd / 4 + 1}
+    return run_jags(model_text(family), data, names, draws, start, warm_up=draws // 5)

@@ -1,0 +1,233 @@
+"""`year,count`, capture histories with ages, and optionally broods, joined by a life cycle."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from support.analysis import forecasts
+from support.analysis.base import Analysis, Example, Options, Vary
+from support.analysis.history_tables import layout_flags
+from support.analysis.life_cycle_checks import faults, fit_table, hidden_rates
+from support.analysis.life_cycle_reading import read_broods, read_counts, read_cycle, read_marked
+from support.analysis.options import Option
+from support.analysis.priors import as_plain_data, as_priors, prior_text
+from support.cases import songbirds
+from support.data import SOURCES
+from support.data.tables import Reading, Source, to_csv
+from support.errors import InputError
+from support.models.life_cycle import (
+    LifeCycle,
+    LifeCycleModel,
+    LifeCyclePriors,
+    Monitoring,
+    growth_drivers,
+    long_run,
+)
+from support.models.life_cycle.simulation import blank_study
+from support.sampling import Fit
+
+__all__: list[str] = []
+
+_CHOICES = "years", "immigration", "recapture"
+
+
+@dataclass(eq=False, repr=False)
+class LifeCycles(Analysis):
+    """`data` is a `Monitoring`."""
+
+    model, sources = "life-cycle", ("counts", "histories", "[broods]")
+    about = (
+        "An integrated population model: year,count, then histories with an age column, then "
+        "optionally year,young. The book's are the hoopoes, with random years and immigration."
+    )
+    flags = (
+        Option("--first-breeding", "Default: 1.", type=int, metavar="AGE"),
+        Option("--immigration", "Default: none.", choices="none constant random"),
+        Option(
+            "--years", "Of survival and fecundity. Default: constant.", choices="constant random"
+        ),
+        Option(
+            "--recapture",
+            "By age (the default), the same for all, or by age with random years.",
+            "age",
+            choices="age same random",
+        ),
+        Option("--cycle", "Any other life cycle.", metavar="FILE"),
+        *forecasts.FLAGS,
+        Option(
+            "--young",
+            "An age that is young at marking. Repeatable.",
+            (),
+            metavar="VALUE",
+            for_files=True,
+        ),
+        *layout_flags(),
+    )
+
+    cycle: LifeCycle = field(kw_only=True)
+
+    @classmethod
+    def read(cls, sources: Sequence[Source], reading: Reading, options: Options) -> Self:
+        counts = read_counts(sources[0], reading)
+        found = read_marked(sources[1], counts.index, reading, options)
+        cycle = _cycle(options, reading, by_mother=False)
+        broods = read_broods(sources[2], cycle.first_breeding, reading) if sources[2:] else None
+        data = Monitoring(counts, found.captures, broods)
+        if options["cycle"] is None:
+            cycle = _cycle(options, reading, data.by_mother)
+        result = cls._settled(data, cycle, options, reading)
+        if found.is_m_array and len(result.family.design.ages) > 2:
+            reading.note(
+                "An m-array has no ages after marking, so every later release is an adult."
+            )
+        return result
+
+    @classmethod
+    def read_book(cls, options: Options) -> Self:
+        reading, data = Reading(), songbirds.load("hoopoes", "real").data
+        options = options | {"years": options["years"] or "random"}
+        if options["cycle"] is None:
+            options["immigration"] = options["immigration"] or "random"
+        result = cls._settled(data, _cycle(options, reading, True), options, reading)
+        file = songbirds.FILES["hoopoes"]
+        result.inputs = {file: SOURCES[file].sha256} | reading.inputs
+        result.notes, result.from_book = reading.notes, True
+        return result
+
+    @classmethod
+    def _settled(
+        cls, data: Monitoring, cycle: LifeCycle, options: Options, reading: Reading
+    ) -> Self:
+        """With the options that would fit the tables as they were read, and notes on the model."""
+        forecasts.check_years(options["forecast"])
+        threshold = options["threshold"]
+        if threshold is not None and not (
+            isinstance(threshold, int | float | np.number) and 0 <= threshold < np.inf
+        ):
+            raise InputError(f"--threshold must be a number of 0 or more. Found {threshold!r}.")
+        chosen = {name: options[name] for name in _CHOICES if options[name] is not None}
+        family = LifeCycleModel(data, cycle=cycle, **chosen)
+        design = family.design
+        settled = {name: getattr(family, name) for name in _CHOICES}
+        settled |= {name: as_plain_data(options[name]) for name in ("forecast", "threshold")}
+        settled |= {"young": [], "groups": [], "first_year": int(data.captures.occasions[0])}
+        if options["cycle"] is None:
+            settled["first_breeding"] = cycle.first_breeding
+        else:
+            settled["cycle"] = str(cycle)
+
+        counted = data.counts.dropna().index
+        if (counted[0], counted[-1]) != (data.years[0], data.years[-1]) or len(
+            data.captures.occasions
+        ) < len(data.years):
+            reading.note(
+                f"The counts run from {counted[0]} to {counted[-1]} and the histories from "
+                f"{data.captures.occasions[0]} to {data.captures.occasions[-1]}. The model covers "
+                f"{data.years[0]} to {data.years[-1]}."
+            )
+        if design.hidden:
+            reading.note(
+                f"No data measure {' or '.join(design.hidden)} directly. Such a rate is whatever "
+                "the counts need and the other rates do not supply, so it absorbs their faults."
+            )
+        if data.by_mother and len(cycle.broods) == 1:
+            reading.note(
+                f"The life cycle has only {cycle.broods[0]}, so mothers' ages are not used."
+            )
+        rates = {name: [float(f"{x:.12g}") for x in pair] for name, pair in design.moments.items()}
+        priors = as_plain_data(replace(LifeCyclePriors(), rates=rates, count_sd=design.count_sd))
+        return cls(data, options | settled, priors, cycle=cycle)
+
+    @property
+    def family(self) -> LifeCycleModel:
+        priors, choices = (
+            as_priors(LifeCyclePriors, self.priors),
+            {k: self.options[k] for k in _CHOICES},
+        )
+        return LifeCycleModel(self.data, priors, cycle=self.cycle, **choices)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        data, marked = self.data, self.data.captures
+        counts = data.counts.loc[data.counts.first_valid_index() : data.counts.last_valid_index()]
+        codes = pd.DataFrame(marked.codes, columns=list(map(str, marked.occasions)))
+        histories = pd.concat([marked.animals.assign(freq=marked.freq), codes], axis=1)
+        found = {"counts": counts.reset_index(), "histories": histories}
+        return found if data.broods is None else found | {"broods": data.broods}
+
+    def prior_rows(self) -> list[tuple[str, str, str]]:
+        design, rows = self.family.design, []
+        p = design.priors
+        for name, bounded, a, b in zip(
+            design.names, design.is_probability, *design.shapes, strict=True
+        ):
+            text = prior_text("Beta" if bounded else "Gamma", a, b)
+            rows.append((name + "_typical" * (name in design.varying), text, f"rates: {name}"))
+        if design.varying:
+            rows.append(("each yearly sd", prior_text("HalfNormal", p.spread_sd), "spread_sd"))
+        error = f"{p.count_floor:g} + {prior_text('HalfNormal', design.count_sd)}"
+        first = f"LogNormal(the stable stages, {p.initial_sd:g})"
+        return [*rows, ("sigma_c", error, "count_sd"), ("the first year's N", first, "initial_sd")]
+
+    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
+        """The tLTRE, the forecast, the checks, and the matrix at the typical rates."""
+        family = result.family
+        future = family.forecast(result, self.options["forecast"], seed=result.seed)
+        draws = long_run(family.cycle, family.typical_rates(result))
+        shown = {name: draws[name] for name in ("growth", "R0", "generation_time")}
+        for name in "stable", "reproductive_value", "sensitivity", "elasticity":
+            labels = draws[draws[name].dims[-1]].values
+            shown |= {f"{name}[{k}]": draws[name][:, i] for i, k in enumerate(labels)}
+        levels = list(forecasts.QUANTILES.values())
+        matrix = pd.DataFrame(
+            {k: np.quantile(x, levels) for k, x in shown.items()}, list(forecasts.QUANTILES)
+        )
+        return {
+            "tltre": growth_drivers(result).summary(),
+            "forecast": forecasts.forecast_table(future, self.options["threshold"]),
+            "matrix": matrix.T.rename_axis("quantity"),
+            "gof": fit_table(result),
+        }
+
+    def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+        low, middle, high = tables["matrix"].loc["growth"]
+        year, last = tables["forecast"].index[-1], tables["forecast"].iloc[-1]
+        return [
+            f"At its typical rates the population is multiplied by {middle:.3f} a year (95% "
+            f"interval {low:.3f} to {high:.3f}).",
+            f"The forecast for {year} is {last['q50']:,.0f} counted females ({last['q2.5']:,.0f} "
+            f"to {last['q97.5']:,.0f}).",
+            *forecasts.risk_in_words(tables["forecast"], self.options["threshold"]),
+        ]
+
+    def hidden_rates(self, result: Fit) -> tuple[dict[str, np.ndarray], pd.Series]:
+        """Prior draws of each rate with no data of its own, and the posterior's overlap."""
+        return hidden_rates(result)
+
+    def cautions(self, result: Fit) -> list[str]:
+        return faults(result)
+
+    @classmethod
+    def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
+        """A songbird of about 80 pairs, for twelve years with one count missed."""
+        truth = {"phi_adult": vary(0.55, 0.08), "fecundity": vary(3.2, 0.6)}
+        truth["phi_young"] = 2 * (vary(0.99, 0.03) - truth["phi_adult"]) / truth["fecundity"]
+        truth |= {"p_young": vary(0.5, 0.1), "p_adult": vary(0.7, 0.1), "sigma_c": 6}
+        design = blank_study(range(2013, 2025), 60, 15, (20,))
+        design = replace(design, counts=design.counts.drop(2020))
+        data = LifeCycleModel(design).simulate(truth | {"initial": [36, 44]}, seed=rng)
+        found = cls(data, {}, cycle=LifeCycle.by_age()).tables()
+        files = {f"life-cycle-{name}.csv": to_csv(table) for name, table in found.items()}
+        return Example(files, {}, truth)
+
+
+def _cycle(options: Options, reading: Reading, by_mother: bool) -> LifeCycle:
+    if options["cycle"] is None:
+        age = 1 if options["first_breeding"] is None else options["first_breeding"]
+        arrivals = options["immigration"] not in (None, "none")
+        return LifeCycle.by_age(age, immigration=arrivals, by_mother=by_mother)
+    if options["first_breeding"] is not None:
+        reading.stop("--cycle says when females first breed, so leave out --first-breeding.")
+    return read_cycle(options["cycle"], reading)

@@ -1,0 +1,41 @@
+"""What drove the population's growth: the tLTRE of any life cycle."""
+
+from typing import Any
+
+import numpy as np
+
+from support.checks import TLTRE, tltre
+from support.errors import InputError
+from support.sampling import Fit
+
+__all__ = ["growth_drivers"]
+
+
+def growth_drivers(result: Fit, since: int | None = None) -> TLTRE:
+    """Split the variance of the growth of all females, counted or not, from the year `since`.
+
+    The parts are each rate, each stage's `share[STAGE]` of the females, and demographic `chance`:
+    the growth that happened, less that which the matrix expected.
+    """
+    if not hasattr(result.family, "design"):
+        raise InputError("This tLTRE needs a fit from LifeCycleModel.")
+    design, draws = result.family.design, result.draws
+    cycle, steps = design.cycle, design.data.years[:-1]
+    if since is not None and since not in steps[:-1]:
+        raise InputError(f"since must be a year from {steps[0]} to {steps[-2]}, not {since}.")
+
+    def expected(values: dict[str, Any]) -> Any:
+        shares = {stage: values[f"share[{stage}]"] for stage in cycle.stages}
+        gains = sum(x.value(values) * sum(shares[k] for k in x.sources) for x in cycle.flows)
+        return gains / sum(shares.values())
+
+    def growth(**values: Any) -> Any:
+        return expected(values) + values["chance"]
+
+    table, sizes = design.table(draws, (draws.sizes["sample"],)), draws["N"].values
+    females = sizes.sum(axis=1)
+    parts = {k: table[:, i, :-1] for i, k in enumerate(design.names) if k in cycle.rates}
+    parts |= {f"share[{k}]": (sizes[:, i] / females)[:, :-1] for i, k in enumerate(cycle.stages)}
+    parts["chance"] = females[:, 1:] / females[:, :-1] - expected(parts)
+    kept = np.flatnonzero(steps >= (steps[0] if since is None else since))
+    return tltre(growth, {name: values[:, kept] for name, values in parts.items()})
