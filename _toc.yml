@@ -27,6 +27,8 @@ parts:
   - caption: Life cycles
     numbered: 1
     chapters:
+      - file: book/notebooks/matrices
+      - file: book/notebooks/hoopoes
       - file: book/notebooks/seals-ipm
       - file: book/notebooks/seals-drivers
       - file: book/notebooks/seals-sensitivity

@@ -8,13 +8,20 @@ import pandas as pd
 import pymc as pm
 import pytest
 
-from support.cases import marked, seals, trends, wildebeest, wolves
+from support.cases import marked, seals, songbirds, trends, wildebeest, wolves
+from support.models import ipm, two_age
 from support.publishing.chapters import CHAPTERS, Chapter
 
 ROOT = Path(__file__).parents[1]
 WRITTEN_OUT = ["bayes", "primer", "random-effects", "trends", "wildebeest", "wolves"]
 WRITTEN_OUT += ["wolves-study", "dippers", "seals-rates"]
-PLAIN = np.ndarray, np.number, pd.Index, list, int, float
+# These tie each year's stages to the last's with `pm.Potential`.
+INTEGRATED = ["hoopoes", "seals-ipm", "seals-drivers", "seals-sensitivity", "seals-trust"]
+WRITTEN_OUT += ["matrices", *INTEGRATED]
+# Arrays of the shapes that the seal chapters work out from their first step.
+FIRST_STEP = {"centre": np.ones(245), "root": np.eye(245), "start": np.full(6, 100.0)}
+FIRST_STEP["invented"] = np.full(36, 500.0)
+PLAIN = np.ndarray, np.number, pd.Index, list, dict, int, float
 
 
 def read(name):
@@ -34,7 +41,8 @@ def code_cells(name):
 @pytest.mark.parametrize("name", WRITTEN_OUT)
 def test_each_model_needs_only_pymc_and_its_data(name):
     loaders = {"trends": trends, "wildebeest": wildebeest, "wolves": wolves}
-    loaders |= {"marked": marked, "seals": seals}
+    loaders |= {"marked": marked, "seals": seals, "songbirds": songbirds}
+    loaders |= {"ipm": ipm, "two_age": two_age, **FIRST_STEP}
     chapter, models = {"np": np, "pd": pd, "data": "simulated", "seed": 1, **loaders}, []
     written = {}  # The functions of earlier models, which later ones may use.
     exec("from scipy.special import expit", chapter)
@@ -43,7 +51,7 @@ def test_each_model_needs_only_pymc_and_its_data(name):
             exec(source, chapter)
         if "model" in tags:
             assert "import " not in source
-            empty = {k: v for k, v in chapter.items() if isinstance(v, PLAIN)} | {
+            empty = {k: v for k, v in chapter.items() if isinstance(v, PLAIN) and k[0] != "_"} | {
                 "np": np,
                 "pm": pm,
             }
@@ -56,7 +64,7 @@ def test_each_model_needs_only_pymc_and_its_data(name):
     assert models
     for model in models:
         assert model.observed_RVs
-        assert not model.potentials
+        assert name in INTEGRATED or not model.potentials
         assert np.isfinite(model.compile_logp()(model.initial_point()))
 
 
