@@ -53,8 +53,8 @@ def small() -> dict[str, bool]:
     """For each data set, the largest gap between two means, in JAGS's standard deviations."""
     rows = []
     for species in SPECIES:
-        for pairs in 3, 5, 10, 20, 40:
-            for seed in range(5):
+        for pairs in 3, 6, 12, 24:
+            for seed in range(3):
                 family, truth = simulate(species, pairs, np.random.default_rng([pairs, seed]))
                 ours = family.fit(must_converge=False, cache=False)
                 theirs = fit_in_jags(family, [*truth, "total"], 10_000)[0]

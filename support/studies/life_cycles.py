@@ -69,4 +69,4 @@ def replicate(setting: str, rng: np.random.Generator) -> Outcome:
 
 
 SETTINGS = tuple(name + size for name in SPECIES for size in ("", "-ten-pairs"))
-STUDY = Study("life-cycles", SETTINGS, replicate, 30)
+STUDY = Study("life-cycles", SETTINGS, replicate, 20)

@@ -138,6 +138,15 @@ def test_other_layouts_give_the_same_data(tables):
     np.testing.assert_array_equal(found.m_arrays(2), wanted.m_arrays(2))
 
 
+def test_m_arrays_by_age_give_the_same_data(tables):
+    data = analysis.check("life-cycle", *tables).data
+    rows = pd.MultiIndex.from_product([["young", "adult"], data.years[:-1]], names=["age", "year"])
+    cells = np.vstack(data.m_arrays(2))
+    table = pd.DataFrame(cells, rows, [*data.years[1:], "never"]).reset_index()
+    found = analysis.check("life-cycle", tables[0], table).data
+    np.testing.assert_array_equal(found.m_arrays(2), data.m_arrays(2))
+
+
 @pytest.mark.parametrize("which", [0, 2])
 def test_years_that_do_not_line_up_are_refused(tables, which):
     tables[which]["year"] -= 30
@@ -156,7 +165,7 @@ def test_a_cycle_file_is_stored_as_text(write):
 
 def test_the_study_converges_and_covers():
     study = load_book_study("life-cycles")
-    assert (study.tally()["converged"] >= 0.95 * 30).all()
+    assert (study.tally()["converged"] >= 0.95 * 20).all()
     rows = study.estimates.query("not parameter.str.endswith('_sd') and parameter != 'sigma_c'")
     covered = rows["truth"].between(rows["q5"], rows["q95"])
     for _, hits in covered.groupby(rows["parameter"].str.removesuffix("_typical")):
