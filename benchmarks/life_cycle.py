@@ -26,7 +26,7 @@ def hoopoes() -> dict[str, bool]:
     family: Any = analysis.check("life-cycle").family
     names = [f"{name}_{part}" for name in family.design.varying for part in ("typical", "sd")]
     names += ["p_young", "p_adult", "sigma_c"]
-    theirs, seconds = fit_in_jags(family, names, 20_000)
+    theirs, seconds = fit_in_jags(family, names, 10_000)
     ratio = speed_ratio(family, theirs, seconds, {name: name for name in names})
     with tempfile.TemporaryDirectory() as scratch:
         cost = time_fit(Path(scratch), "life-cycle", report=True)
@@ -75,8 +75,9 @@ def small() -> dict[str, bool]:
                 print(*(f"{x:.2f}" if isinstance(x, float) else x for x in rows[-1].values()))
     table = pd.DataFrame(rows)
     sizes = pd.cut(table["females"], [0, 5, 10, 20, np.inf], right=False)
-    grouped = table.groupby(sizes)[["rates", "sigma_c", "totals"]]
-    print(grouped.agg(["median", "max"]).assign(n=grouped.size()).round(2).to_string())
+    grouped = table.groupby(sizes)
+    worst = grouped[["rates", "sigma_c", "totals"]].max().round(2)
+    print(worst.assign(n=grouped.size(), passed=grouped["passed"].sum()).to_string())
     return {}
 
 
