@@ -166,7 +166,7 @@ def test_a_cycle_file_is_stored_as_text(write):
 def test_the_study_converges_and_covers():
     study = load_book_study("life-cycles")
     assert (study.tally()["converged"] >= 0.95 * 20).all()
-    rows = study.estimates.query("not parameter.str.endswith('_sd') and parameter != 'sigma_c'")
+    rows = study.estimates
     covered = rows["truth"].between(rows["q5"], rows["q95"])
     for _, hits in covered.groupby(rows["parameter"].str.removesuffix("_typical")):
         assert abs(hits.mean() - 0.9) < 3 * np.sqrt(0.09 / len(hits))
