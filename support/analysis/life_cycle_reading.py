@@ -10,8 +10,7 @@ import pandas as pd
 from support.analysis.base import Options
 from support.analysis.capture_reading import Found, listed, read_captures
 from support.analysis.shared import read_long
-from support.data.tables import Form, Reading, Source, Table
-from support.data.tables.layout import header_names, read_rows
+from support.data.tables import Form, Reading, Source, Table, read_table
 from support.data.tables.numbers import is_missing, parse
 from support.data.tables.reading import fold, quote
 from support.data.tables.sources import read_text
@@ -81,11 +80,7 @@ def read_marked(source: Source, years: pd.Index, reading: Reading, options: Opti
 
 def read_broods(source: Source, first_breeding: int, reading: Reading) -> pd.DataFrame:
     """A row for each brood, or totals with a column `broods`."""
-
-    def score(row: list[Any]) -> float:
-        return len({"year", "young"} & set(header_names(row, reading))) / 2
-
-    table = read_rows(source, score, '"year" and "young"', reading)
+    table = read_table(source, Form("young"), reading)
     frame = pd.DataFrame({"year": table.years(), "young": table.numbers("young", whole=True)})
     frame["broods"] = table.numbers("broods", whole=True) if "broods" in table else 1
     if "broods" in table:

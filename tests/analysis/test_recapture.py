@@ -1,5 +1,6 @@
 """`popdyn fit cjs` and `multistate`: their files, their tests of fit and their warnings."""
 
+import itertools
 import json
 
 import numpy as np
@@ -49,18 +50,22 @@ def test_the_remedy_recovers_the_residents_and_ends_the_warning(tmp_path):
 
 
 def test_trap_happiness_is_found_and_its_remedy_recovers_it():
-    rng, codes = np.random.default_rng(0), np.zeros((12_000, 7), int)
-    first, alive = np.arange(12_000) % 6, np.ones(12_000, bool)
-    codes[np.arange(12_000), first] = 1
-    for t in range(6):
-        alive &= (first > t) | (rng.random(12_000) < 0.8)
-        codes[alive & (first <= t) & (rng.random(12_000) < 0.3 + 0.4 * codes[:, t]), t + 1] = 1
-    table = pd.DataFrame(codes, columns=range(2010, 2017))
+    """Every history has its expected frequency, so the estimates must be the truth itself."""
+    rows = []
+    for history in itertools.product([0, 1], repeat=7):
+        if any(history[:-1]):
+            alive, dead, later = 1, 0, history[history.index(1) :]
+            for last, seen in itertools.pairwise(later):
+                p = 0.3 + 0.4 * last
+                dead = 0 if seen else dead + 0.2 * alive
+                alive *= 0.8 * (p if seen else 1 - p)
+            rows.append([*history, round(5000 * (alive + dead))])
+    table = pd.DataFrame(rows, columns=[*range(2010, 2017), "freq"])
     with pytest.warns(analysis.ModelWarning, match="trap-happiness.*previous"):
         analysis.fit("cjs", table, survival="~ 1", recapture="~ 1")
     found = analysis.fit("cjs", table, survival="~ 1", recapture="~ previous").summary
     found = found.loc[["phi", "p[caught]", "p[missed]"]]
-    assert (abs(found["mean"] - [0.8, 0.7, 0.3]) < 3 * found["sd"]).all()
+    assert (abs(found["mean"] - [0.8, 0.7, 0.3]) < 0.5 * found["sd"]).all()
 
 
 def test_an_unused_age_is_remarked_on():
