@@ -25,7 +25,9 @@ def plot_life_cycle(cycle: Any) -> p9.ggplot:
             points = _arrow(start, end, side, used.count(place) - (side < 0 and end != start))
             paths.append(points.assign(kind=flow.kind, arrow=len(paths)))
             along = 0.5 if abs(end - start) < 2 else 0.25  # A long arrow passes others midway.
-            marks.append({**points.iloc[int(along * len(points))], "kind": flow.kind, "text": number})
+            marks.append(
+                {**points.iloc[int(along * len(points))], "kind": flow.kind, "text": number}
+            )
 
     stages, turn = list(cycle.stages), np.exp(2j * np.pi * np.linspace(0, 1, 60)) * _RADIUS
     circles = pd.concat(
