@@ -16,7 +16,7 @@ _COLOURS = dict(zip(["survival", "birth", "immigration"], PALETTE, strict=False)
 
 def plot_life_cycle(cycle: Any) -> p9.ggplot:
     """A circle for each stage, shaded if it is counted, and a numbered key to the arrows."""
-    paths, marks, used = [], [], list[tuple[int, int, int]]()
+    paths, marks, used = list[pd.DataFrame](), [], list[tuple[int, int, int]]()
     for number, flow in enumerate(cycle.flows, 1):
         side = 1 if flow.kind == "birth" else -1
         for source in flow.sources:

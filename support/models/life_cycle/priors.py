@@ -40,7 +40,7 @@ class LifeCyclePriors:
 
 
 def _is_positive(value: object) -> bool:
-    return isinstance(value, int | float | np.integer | np.floating) and 0 < value < np.inf
+    return isinstance(value, int | float | np.integer | np.floating) and bool(0 < value < np.inf)
 
 
 def shape_of(name: str, mean: float, sd: float, probability: bool) -> tuple[float, float]:

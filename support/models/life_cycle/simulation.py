@@ -1,5 +1,7 @@
 """New data in whole animals: for a study, for a twin, and for the checks of fit."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,12 +15,11 @@ from support.models.recapture import Captures
 __all__: list[str] = []
 
 
-def grow(design: Design, table: np.ndarray, start: np.ndarray, **options: object) -> np.ndarray:
+def grow(design: Design, table: np.ndarray, start: np.ndarray, **options: Any) -> np.ndarray:
     """Sizes by run, year and stage, for a table of rates in each run."""
     rates = design.named(table[..., :-1].mT)
-    return project(
-        design.cycle, rates, start, table.shape[-1] - 1, runs=len(table), **options
-    ).values  # type: ignore[arg-type]
+    years = table.shape[-1] - 1
+    return project(design.cycle, rates, start, years, runs=len(table), **options).values
 
 
 def observe(
