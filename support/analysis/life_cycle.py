@@ -219,7 +219,8 @@ class LifeCycles(Analysis):
         design = replace(design, counts=design.counts.drop(2020))
         data = LifeCycleModel(design).simulate(truth | {"initial": [36, 44]}, seed=rng)
         found = cls(data, {}, cycle=LifeCycle.by_age()).tables()
-        files = {f"life-cycle-{name}.csv": to_csv(table) for name, table in found.items()}
+        files = {"life-cycle.csv": to_csv(found.pop("counts"))}
+        files |= {f"life-cycle-{name}.csv": to_csv(table) for name, table in found.items()}
         return Example(files, {}, truth)
 
 

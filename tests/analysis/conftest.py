@@ -9,7 +9,7 @@ CASES = {
     "ipm": (["ipm.csv", "ipm-counts.csv"], {}),
     "cjs": (["cjs.csv"], {}),
     "multistate": (["multistate.csv"], {}),
-    "life-cycle": ([f"life-cycle-{x}.csv" for x in ("counts", "histories", "broods")], {}),
+    "life-cycle": ([f"life-cycle{x}.csv" for x in ("", "-histories", "-broods")], {}),
     "community": (["community.csv", "community.geojson"], {}),
     "growth": (["growth.csv", "growth-edges.csv"], {}),
 }

@@ -13,7 +13,7 @@ from support.models.life_cycle import LifeCycle, LifeCycleModel, growth_drivers
 from support.models.life_cycle.simulation import blank_study
 from support.studies import load_book_study
 
-FILES = [analysis.EXAMPLES / f"life-cycle-{x}.csv" for x in ("counts", "histories", "broods")]
+FILES = [analysis.EXAMPLES / f"life-cycle{x}.csv" for x in ("", "-histories", "-broods")]
 TRUTH = {"phi_young": 0.28, "phi_adult": 0.55, "fecundity": 3.2, "p_young": 0.5, "p_adult": 0.7}
 # The posterior means of Schaub and Kéry (2022), chapter 5.
 WOODCHATS = {"phi_young": 0.298, "phi_adult": 0.539, "p": 0.608, "sigma_c": 16.98}
