@@ -1,6 +1,7 @@
 """One call from your files or DataFrames to a checked table, a fit and a report."""
 
 from support.analysis.base import Analysis, Example, ModelWarning
+from support.analysis.bounds import Bound
 from support.analysis.comparing import compare
 from support.analysis.options import Option
 from support.analysis.registry import families, register
@@ -10,6 +11,7 @@ from support.models.family import Family
 __all__ = [
     "EXAMPLES",
     "Analysis",
+    "Bound",
     "Example",
     "Family",
     "ModelWarning",

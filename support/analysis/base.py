@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from support.analysis.bounds import Bound
 from support.analysis.options import Option
 from support.data import SOURCES
 from support.data.tables import Reading, Source, to_csv
@@ -135,6 +136,10 @@ class Analysis(ABC):
     def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
         """Tables to write beside the summary."""
         return {}
+
+    def bounds(self) -> list[Bound]:
+        """The limits that the priors set. A posterior that presses on one is warned of."""
+        return []
 
     def cautions(self, result: Fit) -> list[str]:
         """Signs that the model does not suit the data, each with its remedy."""

@@ -1,4 +1,4 @@
-"""`year,unit,species,density` and covariates, with optional GeoJSON."""
+"""`year,unit,species,density` and covariates, with an optional map."""
 
 import json
 from collections.abc import Sequence
@@ -9,6 +9,8 @@ import pandas as pd
 
 from support.analysis import movement as moving
 from support.analysis.base import Analysis, Example, Options, Vary
+from support.analysis.bounds import Bound, raise_it
+from support.analysis.maps import read_map, require_on_map
 from support.analysis.options import MAP_NAME, Option, covariate
 from support.analysis.priors import as_plain_data, as_priors, prior_text
 from support.analysis.shared import (
@@ -16,8 +18,6 @@ from support.analysis.shared import (
     covariates,
     in_order,
     read_long,
-    read_map,
-    require_on_map,
     require_size,
 )
 from support.cases import birds
@@ -46,8 +46,8 @@ class Assemblage(NamedTuple):
 class Species(Analysis):
     """`data` has the `community` and its `movement`."""
 
-    model, sources = "community", ("densities", "[GeoJSON map]")
-    about = "year,unit,species,density and covariates, then any GeoJSON. The book's are songbirds."
+    model, sources = "community", ("densities", "[map]")
+    about = "year,unit,species,density and covariates, then any map. The book's are songbirds."
     flags = (
         moving.option("--movement", "P", "The yearly chance of moving to any other unit."),
         moving.option("--dispersal", "KM", "With a map, the sd of a local step.", for_files=True),
@@ -174,10 +174,25 @@ class Species(Analysis):
             for term, key in ("intercept", "false_zero_sd"), ("abundance", "false_zero_slope_sd"):
                 rows.append((f"beta[{who},{term}]", prior_text("Normal", 0, own[key]), key))
             first = prior_text("LogNormal", own.initial_mean, own.initial_sd) + ", with a limit"
-            rows.append((f"first abundance[{who}]", first, "initial_sd, initial_limit"))
+            rows.append((f"first abundance[{who}]", first, "initial_mean, _sd and _limit"))
         if self.options["unsuitable"]:
             rows.append(("delta", prior_text("Normal", *self._built().unsuitable), "unsuitable"))
         return rows
+
+    def bounds(self) -> list[Bound]:
+        given, first = self._built(), self.data.community.years[0]
+        prior = given.resolve(self.data.community)
+        found: list[Bound] = []
+        for name in "alpha", "rho":
+            for (who, what), ends in prior[name].to_series().unstack("end").iterrows():
+                remedies = [_remedy(given, name, who, what, end) for end in ends]
+                if ends["lower"] < ends["upper"]:
+                    found += map(Bound, [f"{name}[{who},{what}]"] * 2, ends, remedies)
+        for (who, unit), limit in prior["initial_limit"].to_series().items():
+            found.append(
+                Bound(f"abundance[{first},{who},{unit}]", limit, raise_it("initial_limit"))
+            )
+        return found
 
     @property
     def family(self) -> community.CommunityModel:
@@ -194,6 +209,25 @@ class Species(Analysis):
         files["community.geojson"] = json.dumps(geojson) + "\n"
         moves = survey.dispersal.set_axis(["dispersal", "movement"], axis=1).to_dict()
         return Example(files, moves, survey.case.truth)
+
+
+def _remedy(priors: community.CommunityPriors, name: str, who: str, what: str, end: float) -> str:
+    """Whichever of the priors sets this end of a growth coefficient's range."""
+    if name == "alpha":
+        key = "intraspecific" if who == what else "interspecific"
+    else:
+        key = "intercept" if what == "intercept" else "covariate"
+    rule, where = getattr(priors, key), f"`{key}: {{}}`"
+    if (who, what) in getattr(priors, name):
+        rule, where = getattr(priors, name)[who, what], f"its entry under `{name}` as `{{}}`"
+    if not isinstance(rule, str):
+        wider = where.format("[LOWER, UPPER]")
+        return f"To lift the bound, give {wider} with a wider range in a --priors file."
+    if end:
+        return raise_it(f"{name}_limit")
+    return (
+        f"To lift the bound and allow either sign, give {where.format('any')} in a --priors file."
+    )
 
 
 def _standardised(frame: pd.DataFrame, names: list[str], reading: Reading) -> pd.DataFrame:

@@ -1,13 +1,14 @@
-"""`year,region,density` and covariates, with an edge list or GeoJSON."""
+"""`year,region,density` and covariates, with an edge list or a map."""
 
 from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from support.analysis.base import Analysis, Example, Options, Vary
+from support.analysis.bounds import Bound, raise_it
+from support.analysis.maps import neighbours, note_islands, read_map, require_on_map
 from support.analysis.options import MAP_NAME, Option, covariate
 from support.analysis.priors import as_plain_data, as_priors, prior_text, rounded
 from support.analysis.shared import (
@@ -15,8 +16,6 @@ from support.analysis.shared import (
     covariates,
     in_order,
     read_long,
-    read_map,
-    require_on_map,
     require_size,
 )
 from support.cases import deer
@@ -37,7 +36,7 @@ class Growth(Analysis):
     """`data` is a `DensitySeries`."""
 
     model, sources, in_headline = "growth", ("densities", "[map]"), r"beta|\w+$"
-    about = "year,region,density and covariates, then an edge list or GeoJSON. The book's are deer."
+    about = "year,region,density and covariates, then an edge list or a map. The book's are deer."
     flags = (
         Option(
             "--field",
@@ -48,6 +47,13 @@ class Growth(Analysis):
         Option("--year-effects", "Add a random effect for each year.", False),
         covariate(None),
         MAP_NAME,
+        Option(
+            "--map-tolerance",
+            "Outlines this far apart still share a border. Default: at most 10.",
+            for_files=True,
+            type=float,
+            metavar="METRES",
+        ),
     )
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -59,7 +65,7 @@ class Growth(Analysis):
     @classmethod
     def read(cls, sources: Sequence[Source], reading: Reading, options: Options) -> Self:
         if len(sources) < 2 and options["field"] != "none":
-            raise InputError("Give an edge list or GeoJSON as a second file, or add --field none.")
+            raise InputError("Give an edge list or a map as a second file, or add --field none.")
         table, frame = read_long(sources[0], Form("density", ("region",)), reading)
         extra = covariates(table, options["covariates"], list(frame))
         frame = frame.assign(**extra)
@@ -75,9 +81,7 @@ class Growth(Analysis):
             lacking = table.gaps(name) & grows & frame["density"].notna()
             table.refuse(name, lacking, "{} is no value, and this year's growth needs one.")
 
-        title, adjacency = _read_adjacency(
-            sources[1:], frame["region"], options["map_name"], reading
-        )
+        title, adjacency = _read_adjacency(sources[1:], frame["region"], options, reading)
         if len(sources) > 1:
             require_on_map(table, frame["region"], adjacency.regions.tolist(), title)
         reading.finish()
@@ -93,8 +97,8 @@ class Growth(Analysis):
             reading.stop(f"{table.name}: {error}")
         if empty := sorted(set(adjacency.regions.tolist()) - set(frame["region"])):
             reading.note(f"On the map but not in the table, so check the spelling: {empty[:10]}.")
-        if len(sources) > 1 and len(islands := adjacency.islands):
-            reading.note(f"{len(islands)} regions have no neighbour, such as {str(islands[0])!r}.")
+        if len(sources) > 1:
+            note_islands(adjacency, "The field is independent in each.", reading)
 
         sd = max(np.log(series.steps["growth"]).std(), 0.01)
         priors = growth.GrowthPriors(
@@ -131,10 +135,9 @@ class Growth(Analysis):
         slopes = zip(["intercept", "density", *names], p.coefficients(names).T, keys, strict=True)
         texts_by_name = {
             "tau_s": prior_text("HalfNormal", p.tau_s),
-            "C": prior_text("Normal", *p.C) + ", below 0",
-        }
-        texts_by_name |= {
-            name: prior_text("Normal", *getattr(p, name)) + ", above 0" for name in ("b1", "b2")
+            "C": prior_text("Normal", *p.C) + f", below {p.C_max:g}",
+            "b1": prior_text("Normal", *p.b1) + ", above 0",
+            "b2": prior_text("Normal", *p.b2) + f", above {p.b2_min:g}",
         }
         if self.options["field"] != "none":
             texts_by_name |= {
@@ -145,6 +148,13 @@ class Growth(Analysis):
             texts_by_name["sigma_year"] = prior_text("HalfNormal", p.sigma_year)
         rows = [(f"beta[{name}]", prior_text("Normal", *pair), key) for name, pair, key in slopes]
         return rows + [(name, text, name) for name, text in texts_by_name.items()]
+
+    def bounds(self) -> list[Bound]:
+        p = self.family.priors
+        return [
+            Bound("C", p.C_max, raise_it("C_max")),
+            Bound("b2", p.b2_min, raise_it("b2_min", "smaller")),
+        ]
 
     @property
     def family(self) -> growth.GrowthModel:
@@ -165,16 +175,12 @@ class Growth(Analysis):
 
 
 def _read_adjacency(
-    sources: Sequence[Source], names: pd.Series, key: str | None, reading: Reading
+    sources: Sequence[Source], names: pd.Series, options: Options, reading: Reading
 ) -> tuple[str, Adjacency]:
     if sources and is_map(sources[0]):
-        title, shapes = read_map(sources[0], names, key, reading)
+        title, shapes = read_map(sources[0], names, options["map_name"], reading)
         require_size(reading, title, len(shapes), MAX_REGIONS, "regions")
-        features = [
-            {"properties": {"name": name}, "geometry": shapely.geometry.mapping(shape)}
-            for name, shape in shapes.items()
-        ]
-        return title, Adjacency.from_geojson({"features": features})
+        return title, neighbours(shapes, title, options["map_tolerance"], reading)
     title, pairs = read_edges(sources[0], names, reading) if sources else ("the table", [])
     regions = {name for pair in pairs for name in pair} if sources else set(names.dropna())
     require_size(reading, title, len(regions), MAX_REGIONS, "regions")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from support.analysis import forecasts
 from support.analysis.base import Analysis, Example, Options, Vary
+from support.analysis.bounds import Bound, raise_it
 from support.analysis.history_tables import layout_flags
 from support.analysis.life_cycle_checks import faults, fit_table, hidden_rates
 from support.analysis.life_cycle_reading import read_broods, read_counts, read_cycle, read_marked
@@ -205,6 +206,12 @@ class LifeCycles(Analysis):
     def hidden_rates(self, result: Fit) -> tuple[dict[str, np.ndarray], pd.Series]:
         """Prior draws of each rate with no data of its own, and the posterior's overlap."""
         return hidden_rates(result)
+
+    def bounds(self) -> list[Bound]:
+        # At its default, the floor is the error of rounding, which no count can be without.
+        floor = self.family.priors.count_floor
+        chosen = floor > LifeCyclePriors.count_floor
+        return [Bound("sigma_c", floor, raise_it("count_floor", "smaller"))] if chosen else []
 
     def cautions(self, result: Fit) -> list[str]:
         return faults(result)

@@ -8,10 +8,12 @@ import numpy as np
 import shapely
 
 from support.analysis.base import Options
+from support.analysis.maps import as_geojson, note_islands
 from support.analysis.options import Option
 from support.analysis.priors import rounded
 from support.data.tables import Reading
 from support.data.tables.reading import fold
+from support.distributions.spatial import Adjacency
 from support.errors import InputError
 from support.models.community import Landscape
 
@@ -39,11 +41,14 @@ def landscape(
     shapes: Mapping[str, Any], title: str, reading: Reading
 ) -> tuple[dict[str, Any], Landscape]:
     """The map as plain GeoJSON, and on a plane."""
-    features = [
-        {"type": "Feature", "properties": {"name": name}, "geometry": shapely.geometry.mapping(s)}
-        for name, s in shapes.items()
-    ]
-    geojson = {"type": "FeatureCollection", "features": features}
+    if undrawn := [name for name, shape in shapes.items() if not shape]:
+        reading.stop(
+            f"{title} has no geometry for {undrawn[0]!r}, and movement needs each unit's outline. "
+            "Draw it, leave out its rows, or fit without the map."
+        )
+    geojson = as_geojson(shapes)
+    remark = "Animals reach them only by a step over the gap, or by --movement."
+    note_islands(Adjacency.from_geojson(geojson, corners=True), remark, reading)
     degrees = bool((np.abs(shapely.get_coordinates(list(shapes.values()))) <= [180, 90]).all())
     if not degrees:
         reading.note(f"{title} is not in degrees, so --dispersal is in the map's own units.")
@@ -60,7 +65,7 @@ def with_defaults(
     chance, scale = options["movement"], options["dispersal"]
     if land is None:
         if scale is not None:
-            raise InputError("--dispersal needs a GeoJSON map as a second file.")
+            raise InputError("--dispersal needs a map as a second file.")
         if chance is None:
             reading.note(
                 f"Assumed: {_CHANCE:.0%} of animals change unit each year. Give --movement."

@@ -10,6 +10,7 @@ from typing import Any
 from rich.console import Console
 
 from support.analysis.base import Analysis, ModelWarning
+from support.analysis.bounds import bound_warnings
 from support.analysis.outputs import check_folder, read_record, write_fit
 from support.analysis.priors import overlay, read_priors, to_yaml
 from support.analysis.registry import declaration
@@ -129,7 +130,8 @@ def fit(
         result = analysis.sample(console.print, **settings, **tuning)
     except ConvergenceError as failure:
         result = failure.fit
-    tables, cautions = analysis.extra_tables(result), analysis.cautions(result)
+    tables = analysis.extra_tables(result)
+    cautions = analysis.cautions(result) + bound_warnings(analysis.bounds(), result)
     if folder:
         files = {} if analysis.from_book else analysis.stored_files()
         record = {

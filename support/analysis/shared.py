@@ -1,17 +1,13 @@
 """Steps in reading that several models have in common."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
 from support.data.tables import Form, Reading, Source, Table, read_table
-from support.data.tables.columns import label, natural_order
+from support.data.tables.columns import natural_order
 from support.data.tables.numbers import is_missing
 from support.data.tables.reading import fold, quote, tidy
-from support.data.tables.sources import read_json
-from support.distributions.spatial import polygons
-from support.errors import InputError
 
 __all__: list[str] = []
 
@@ -93,42 +89,6 @@ def filled(values: pd.Series, name: str, reading: Reading, last: bool = False) -
 def column_of(table: Table, covariate: str) -> str:
     """The column from which a covariate came."""
     return fold(covariate) if fold(covariate) in table else fold(covariate).rpartition("=")[0]
-
-
-def read_map(
-    source: Source, names: pd.Series, key: str | None, reading: Reading
-) -> tuple[str, dict[str, Any]]:
-    """The map's name and shapes. Shapes are named by the property that best matches `names`."""
-    title, geojson = read_json(source, reading)
-    features = geojson.get("features") if isinstance(geojson, Mapping) else None
-    if not (isinstance(features, list) and features and all(isinstance(f, dict) for f in features)):
-        reading.stop(f"{title} is not a GeoJSON FeatureCollection with features.")
-    rows = [{"id": f.get("id"), **dict(f.get("properties") or {})} for f in features]
-    ours = {name.lower(): name for name in names.dropna().unique()}
-    columns = {k: [label(row.get(k)) for row in rows] for k in {k for row in rows for k in row}}
-    columns = {k: v for k, v in sorted(columns.items()) if any(v)}
-    if not (fitting := [k for k in columns if key is None or fold(k) == fold(key)]):
-        reading.stop(f"{title} has no property {quote(key or 'name')}, only {list(columns)}.")
-    matched = {k: len(set(map(str.lower, columns[k])) & set(ours)) for k in fitting}
-    best = [k for k in fitting if matched[k] == max(matched.values())]
-    best = [k for k in best if fold(k) in ("name", names.name)] or best
-    if matched[best[0]] and len({tuple(map(str.lower, columns[k])) for k in best}) > 1:
-        reading.stop(f"In {title}, any of {best} could name the shapes. Give --map-name.")
-    named = [
-        {"geometry": f.get("geometry"), "properties": {best[0]: ours.get(n.lower(), n) or None}}
-        for f, n in zip(features, columns[best[0]], strict=True)
-    ]
-    try:
-        shapes = polygons({"features": named}, best[0])
-    except InputError as error:
-        reading.stop(f"{title}: {error}")
-    return title, {name: shapes[name] for name in sorted(shapes, key=natural_order)}
-
-
-def require_on_map(table: Table, names: pd.Series, known: Sequence[str], title: str) -> None:
-    """Refuse the first row of each place that the map lacks."""
-    lost = names.notna() & ~names.isin(known) & ~names.duplicated()
-    table.refuse(str(names.name), lost, f"{{}} is not on the map, {title}. Check its spelling.")
 
 
 def require_size(reading: Reading, name: str, size: float, limit: int, what: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from support.analysis.base import Analysis, Example, Options, Priors, Vary
+from support.analysis.bounds import NO_CROWDING, Bound, raise_it
 from support.analysis.options import Option, covariate
 from support.analysis.priors import as_plain_data, as_priors, prior_text, rounded
 from support.analysis.shared import covariates, filled, in_order, read_long
@@ -108,6 +109,11 @@ class StateSpace(Analysis):
     def family(self) -> StateSpaceModel:
         priors = as_priors(StateSpacePriors, self.priors)
         return StateSpaceModel(self.data, priors, growth=self.options["growth"])
+
+    def bounds(self) -> list[Bound]:
+        p, first = as_priors(StateSpacePriors, self.priors), f"N[{self.data.years[0]}]"
+        keys = {"sigma": "sigma_max", "sigma_obs": "sigma_obs_max", first: "initial_max"}
+        return [*(Bound(k, getattr(p, key), raise_it(key)) for k, key in keys.items()), NO_CROWDING]
 
     def cautions(self, result: Fit) -> list[str]:
         counts, found = self.data.counts, []

@@ -8,6 +8,7 @@ import pandas as pd
 
 from support.analysis import forecasts
 from support.analysis.base import Analysis, Example, Options, Priors, Vary
+from support.analysis.bounds import NO_CROWDING, Bound
 from support.analysis.forecasts import QUANTILES, chance_in_words
 from support.analysis.options import Option, covariate
 from support.analysis.priors import as_plain_data, as_priors, prior_text, rounded
@@ -153,6 +154,9 @@ class Trend(Analysis):
                 0, f"Over the years that were counted, the index's slope is {slope} a year."
             )
         return lines + forecasts.risk_in_words(tables["forecast"], self.options["threshold"])
+
+    def bounds(self) -> list[Bound]:
+        return [NO_CROWDING]
 
     def cautions(self, result: Fit) -> list[str]:
         data, error, found = self.data, self.options["error"], []

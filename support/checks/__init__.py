@@ -1,5 +1,6 @@
 """Checks that take arrays or a posterior, and so work on a model of your own."""
 
+from support.checks.bounds import presses_on
 from support.checks.comparison import Units
 from support.checks.contributions import TLTRE, tltre
 from support.checks.convergence import Gate, Verdict, summarise
@@ -24,6 +25,7 @@ __all__ = [
     "bayesian_p_value",
     "freeman_tukey",
     "freeman_tukey_check",
+    "presses_on",
     "prior_posterior_overlap",
     "rank_uniformity",
     "recapture_tests",

@@ -46,3 +46,22 @@ def with_level(name: str, centre: float, sd: float, curve: Any, dims: str | None
     drift = curve.mean(axis=-1)
     average = pm.Normal(f"{name}_average", centre + drift, sd, dims=dims)
     return pm.Deterministic(f"{name}_mean", average - drift, dims=dims)[..., None] + curve
+
+
+def integrated_regression(
+    name: str, response: np.ndarray, design: np.ndarray, scales: Any, sigma: Any
+) -> Any:
+    """response ~ Normal(design @ b, sigma), with b ~ Normal(0, scales) integrated out. Returns b.
+
+    The potential is the density of the response alone. Standard normals, on which nothing depends,
+    turn each draw of `scales` and `sigma` into a draw of b from its conditional posterior.
+    """
+    y, columns = pm.Data(f"{name}_response", response), pm.Data(f"{name}_design", design)
+    size = design.shape[1]
+    weighted = columns.T / sigma**2
+    root = pt.linalg.cholesky(np.eye(size) + scales[:, None] * (weighted @ columns) * scales)
+    pull = pt.linalg.solve_triangular(root, scales * (weighted @ y), lower=True)
+    of_noise = pm.logp(pm.Normal.dist(0, sigma), y).sum()
+    pm.Potential(name, of_noise + (pull**2).sum() / 2 - pt.log(pt.diagonal(root)).sum())
+    standard = pm.Normal(f"_{name}", shape=size)
+    return scales * pt.linalg.solve_triangular(root.T, pull + standard, lower=False)

@@ -9,12 +9,14 @@ import pandas as pd
 
 from support.data.tables import binary, text
 from support.data.tables.reading import Grid, Reading, Source, fold, quote, tidy
+from support.data.tables.shapefiles import read_shapefile
 
 __all__: list[str] = []
 
 # Takes a row of cells, and says how much like the header it is. From 1 up, it is the header.
 Score = Callable[[list[Any]], float]
 _SEARCHED = 100
+_SHAPEFILE = (".shp", ".dbf", ".shx", ".zip")
 
 
 def locate(source: Source) -> tuple[Path, str | None]:
@@ -31,8 +33,8 @@ def is_kind(source: Source, *suffixes: str) -> bool:
 
 
 def is_map(source: Source) -> bool:
-    """Whether it is GeoJSON rather than a table."""
-    return isinstance(source, Mapping) or is_kind(source, ".geojson", ".json")
+    """Whether it is GeoJSON or a shapefile, rather than a table."""
+    return isinstance(source, Mapping) or is_kind(source, ".geojson", ".json", *_SHAPEFILE)
 
 
 def read_text(source: Source, reading: Reading) -> tuple[str, str]:
@@ -41,11 +43,13 @@ def read_text(source: Source, reading: Reading) -> tuple[str, str]:
     return path.name, text.decode(reading.read_bytes(path), path.name, reading)
 
 
-def read_json(source: Source, reading: Reading) -> tuple[str, Any]:
-    """The name and contents of a GeoJSON file, or of a dictionary that was given in its place."""
+def read_features(source: Source, reading: Reading) -> tuple[str, Any]:
+    """The name of a map, and its contents as GeoJSON. A dictionary may stand for a file."""
     if isinstance(source, Mapping):
         reading.record("the map", json.dumps(source, default=str).encode())
         return "the map", source
+    if is_kind(source, *_SHAPEFILE):
+        return locate(source)[0].name, read_shapefile(*locate(source), reading)
     name, content = read_text(source, reading)
     try:
         return name, json.loads(content)

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from support.distributions.spatial.shapes import polygons
+from support.distributions.spatial.shapes import hairline, named_regions, share_border
 from support.errors import InputError
 
 __all__ = ["Adjacency"]
@@ -51,19 +51,24 @@ class Adjacency:
         *,
         corners: bool = False,
         tolerance: float = 0,
+        gap: float | None = None,
     ) -> Self:
         """From polygons that share a border, or with `corners` even one point.
 
-        With a `tolerance`, in the map's units, any regions that near each other are neighbours.
+        Borders that are drawn up to `gap` apart are shared. By default that is a hairline of at
+        most 10 m. With a `tolerance`, any regions that come so near are neighbours, even at a
+        corner. Both are in the map's units. A region with no geometry is an island.
         """
-        shapes = polygons(geojson, name)
+        shapes = named_regions(geojson, name)
         names, parts = np.array(list(shapes)), np.array(list(shapes.values()))
-        if not 0 <= tolerance < np.inf:
-            raise InputError(f"The tolerance must be 0 or more, not {tolerance}.")
-        i, j = shapely.STRtree(parts).query(parts, "dwithin", distance=tolerance)
+        gap = hairline(parts) if gap is None else gap
+        for what, distance in ("tolerance", tolerance), ("gap", gap):
+            if not 0 <= distance < np.inf:
+                raise InputError(f"The {what} must be 0 or more, not {distance}.")
+        i, j = shapely.STRtree(parts).query(parts, "dwithin", distance=tolerance or gap)
         i, j = i[i < j], j[i < j]
         if not (corners or tolerance):
-            border = shapely.length(shapely.intersection(parts[i], parts[j])) > 0
+            border = share_border(parts[i], parts[j], gap)
             i, j = i[border], j[border]
         return cls.from_edges(zip(names[i], names[j], strict=True), names)
 

@@ -1,8 +1,9 @@
-"""Named polygons from GeoJSON."""
+"""Named polygons from GeoJSON, and the pairs of them that share a border."""
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import shapely
 from shapely.geometry import shape
 
@@ -10,18 +11,31 @@ from support.errors import InputError
 
 __all__ = ["polygons"]
 
+_DEGREE = 111_195  # Metres, along a meridian.
+
 
 def polygons(geojson: Mapping[str, Any], name: str = "name") -> dict[str, Any]:
     """Shapely geometries from a parsed FeatureCollection, by the property `name`.
 
     Features with the same name are parts of one region. An outline that crosses itself is mended.
+    Features with no geometry are left out.
     """
+    return {label: region for label, region in named_regions(geojson, name).items() if region}
+
+
+def named_regions(geojson: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """The same, with None for any region that is named but not drawn."""
     features = geojson.get("features") if isinstance(geojson, Mapping) else None
     if not isinstance(features, list) or not features:
         raise InputError("The map must be a GeoJSON FeatureCollection with at least one feature.")
     parts: dict[str, list[Any]] = {}
     for number, feature in enumerate(features, 1):
         properties = (feature.get("properties") if isinstance(feature, Mapping) else None) or {}
+        undrawn = isinstance(feature, Mapping) and _is_undrawn(feature)
+        if undrawn and properties.get(name) is not None:
+            parts.setdefault(str(properties[name]), [])
+        if undrawn:
+            continue
         if properties.get(name) is None:
             raise InputError(
                 f"Feature {number} has no property {name!r}; it has {list(properties)}."
@@ -37,8 +51,55 @@ def polygons(geojson: Mapping[str, Any], name: str = "name") -> dict[str, Any]:
             shapely.errors.ShapelyError,
         ) as error:
             raise InputError(f"Region {label!r} has no usable geometry ({error}).") from error
+        if not np.isfinite(shapely.get_coordinates(geometry)).all():
+            raise InputError(f"Region {label!r} has a coordinate that is not a finite number.")
         mended = shapely.make_valid(geometry, method="structure", keep_collapsed=False)
         if not mended.area > 0:
             raise InputError(f"Region {label!r} is a {geometry.geom_type} with no area.")
         parts.setdefault(label, []).append(mended)
-    return {label: shapely.union_all(pieces) for label, pieces in parts.items()}
+    if not any(parts.values()):
+        raise InputError("No feature of the map has a geometry.")
+    return {label: shapely.union_all(some) if some else None for label, some in parts.items()}
+
+
+def _is_undrawn(feature: Mapping[str, Any]) -> bool:
+    geometry = feature.get("geometry")
+    if not isinstance(geometry, Mapping):
+        return geometry is None
+    return geometry.get("coordinates", geometry.get("geometries")) in ([], [[]], ())
+
+
+def metre(shapes: Any) -> float | None:
+    """A metre in the map's units, if they seem to be degrees or metres."""
+    reach = np.abs(shapely.get_coordinates(shapes)).max(axis=0)
+    if (reach <= [360, 90]).all():
+        return 1 / _DEGREE
+    return 1.0 if reach.max() > 20_000 else None
+
+
+def hairline(shapes: Any) -> float:
+    """The widest gap that is taken for a flaw in the drawing, in the map's units.
+
+    It is a thousandth of a typical region's width, kept between 1 and 10 m if the units are known,
+    and never over a hundredth of that width.
+    """
+    width, unit = float(np.nanmedian(shapely.area(shapes))) ** 0.5, metre(shapes)
+    gap = width / 1000 if unit is None else float(np.clip(width / 1000, unit, 10 * unit))
+    return min(gap, width / 100)
+
+
+def share_border(first: np.ndarray, second: np.ndarray, gap: float) -> np.ndarray:
+    """For each pair: do they meet, or run side by side within `gap`, for more than a corner?"""
+    found = shapely.length(shapely.intersection(first, second)) > 4 * gap
+    for i in np.flatnonzero(~found & (gap > 0)):
+        # Cutting first spares us from widening a whole coastline.
+        near = shapely.box(*(np.array(first[i].bounds) + np.array([-1, -1, 1, 1]) * gap))
+        reach = shapely.intersection(second[i], near).buffer(gap)
+        lengths = shapely.length(shapely.get_parts(_along(first[i], reach)))
+        found[i] = lengths.max(initial=0) > 20 * gap
+    return np.asarray(found)
+
+
+def _along(region: Any, reach: Any) -> Any:
+    """The unbroken stretches of a region's outline that lie within reach."""
+    return shapely.line_merge(shapely.intersection(region.boundary, reach))

@@ -16,13 +16,20 @@ from support.models.family import Family, Seed, Values, as_kind, values_of
 from support.models.growth import prediction, simulation
 from support.models.growth.design import Design
 from support.models.growth.fields import redraw_fields
-from support.models.growth.model import Field, build_growth_model, check_field
+from support.models.growth.model import (
+    Field,
+    build_collapsed_model,
+    build_growth_model,
+    check_field,
+)
 from support.models.growth.priors import GrowthPriors
 from support.models.growth.series import DensitySeries
 from support.sampling import SEED, Fit, Profile
 from support.sampling.profiles import get_profile
 
 __all__ = ["GrowthModel"]
+
+_FEW_ROWS = 1500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,8 +81,8 @@ class GrowthModel(Family):
                 mu += pm.Normal("year_effect", 0, sigma_year, dims="year")[year_idx]
 
             b1 = pm.TruncatedNormal("b1", *priors.b1, lower=0)
-            b2 = pm.TruncatedNormal("b2", *priors.b2, lower=0)
-            field = C = pm.TruncatedNormal("C", *priors.C, upper=0)
+            b2 = pm.TruncatedNormal("b2", *priors.b2, lower=priors.b2_min)
+            field = C = pm.TruncatedNormal("C", *priors.C, upper=priors.C_max)
             if self.field != "none":
                 car = {
                     "rho": pm.Beta("rho", *priors.rho),
@@ -124,8 +131,17 @@ class GrowthModel(Family):
         return as_kind(GrowthFit, stored, self, data=self.data, design=self._design)
 
     def sample(self, profile: str | Profile, keep_field: bool = False, **options: Any) -> Fit:
-        choices: dict[str, Any] = {k: getattr(self, k) for k in ("spline", "field", "year_effects")}
-        model = build_growth_model(self.data, self._design, self.priors, **choices)
+        few = len(self.data.steps) < _FEW_ROWS
+        given = self.data, self._design, self.priors
+        if few and self.field == "yearly":
+            model = build_collapsed_model(*given, self.spline, self.year_effects)
+            target_accept = 0.9
+        else:
+            model = build_growth_model(
+                *given, spline=self.spline, field=self.field, year_effects=self.year_effects
+            )
+            # With few rows, the parts of sigma are in a funnel.
+            target_accept = 0.98 if few else 0.85 if self.field == "yearly" else 0.95
         wanted = ["beta", "tau_s", "s"] if self.spline else ["beta"]
         wanted += [
             "b1",
@@ -140,12 +156,9 @@ class GrowthModel(Family):
         ]
         if keep_field:
             wanted.append("C_N")
-        target_accept = 0.85 if self.field == "yearly" else 0.95
-        if len(self.data.steps) < 1500:  # The parts of sigma are then in a funnel.
-            target_accept = 0.98
         defaults: dict[str, Any] = {
             "report": [name for name in wanted if name in model.named_vars],
-            "jitter": {"beta": 0.05},
+            "jitter": {"beta": 0.05} if model["beta"] in model.free_RVs else {},
             "target_accept": target_accept,
             "adaptation": "draw_diag",
         }

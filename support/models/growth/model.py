@@ -4,10 +4,11 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from support.distributions.spatial import ProperCAR
 from support.errors import InputError
-from support.models.centring import guided_normal
+from support.models.centring import guided_normal, integrated_regression
 from support.models.growth.design import Design
 from support.models.growth.likelihood import lognormal_likelihood
 from support.models.growth.priors import GrowthPriors
@@ -38,14 +39,53 @@ def build_growth_model(
         pm.Deterministic("s", s, dims="knot")
         years = _year_effects(rows, beta, priors) if year_effects else np.zeros(len(rows.years))
 
-        b1 = pm.TruncatedNormal("b1", *priors.b1, lower=0, initval=0.1)
-        b2 = pm.TruncatedNormal("b2", *priors.b2, lower=0)
-        C = pm.TruncatedNormal("C", *priors.C, upper=0)
-        C_N = C[None, None] if field == "none" else _field(rows, C, b1, b2, priors)
-
+        b1, b2, C_N = _scatter(rows, priors, field)
         columns, places = pm.Data("columns", rows.columns), pm.Data("places", rows.places)
         pm.Potential("growth", lognormal_likelihood(columns, places, beta, s, years, b1, b2, C_N))
     return model
+
+
+def build_collapsed_model(
+    data: DensitySeries, design: Design, priors: GrowthPriors, spline: bool, year_effects: bool
+) -> pm.Model:
+    """The same posterior for yearly fields, with the mean's coefficients integrated out.
+
+    With few rows, the curve can bend to pass through one of them. That row's own sigma may then
+    shrink, and hold the curve ever more tightly. This form has no such funnel.
+    """
+    rows = _Rows(data, design, spline, "yearly")
+    with pm.Model(coords=rows.coords, check_bounds=False) as model:
+        means, sds = priors.coefficients(design.covariates)
+        parts = {"beta": ("term", rows.x, pm.Data("sds", sds))}
+        if spline:
+            tau_s = pm.HalfNormal("tau_s", pm.Data("tau_s_scale", float(priors.tau_s)))
+            parts["s"] = "knot", rows.z, tau_s
+        if year_effects:
+            sigma_year = pm.HalfNormal("sigma_year", priors.sigma_year)
+            parts["year_effect"] = "year", np.eye(len(rows.years))[rows.year_idx], sigma_year
+
+        b1, b2, C_N = _scatter(rows, priors, "yearly")
+        cell_idx = rows.year_idx * len(data.adjacency.regions) + rows.places[:, 2]
+        floor = pm.math.exp(C_N.ravel()[pm.Data("cell_idx", cell_idx)])
+        sigma = b1 * pm.math.exp(-b2 * pm.Data("density", rows.columns[1])) + floor
+
+        columns = np.hstack([x for _, x, _ in parts.values()])
+        scales = pt.concatenate([sd * np.ones(x.shape[1]) for _, x, sd in parts.values()])
+        response = rows.log_growth - rows.x @ means
+        drawn = integrated_regression("growth", response, columns, scales, sigma)
+        for name, (dim, x, _) in parts.items():
+            centre = pm.Data("means", means) if name == "beta" else 0
+            pm.Deterministic(name, centre + drawn[: x.shape[1]], dims=dim)
+            drawn = drawn[x.shape[1] :]
+    return model
+
+
+def _scatter(rows: "_Rows", priors: GrowthPriors, field: Field) -> tuple[Any, Any, Any]:
+    """b1, b2, and the field by copy and region."""
+    b1 = pm.TruncatedNormal("b1", *priors.b1, lower=0, initval=0.1)
+    b2 = pm.TruncatedNormal("b2", *priors.b2, lower=priors.b2_min)
+    C = pm.TruncatedNormal("C", *priors.C, upper=priors.C_max)
+    return b1, b2, C[None, None] if field == "none" else _field(rows, C, b1, b2, priors)
 
 
 def check_field(field: str) -> None:

@@ -23,15 +23,20 @@ class GrowthPriors:
     )
     other: Pair = (0, 0.2)  # For any covariate that is not named above.
     tau_s: float = 0.5  # Half-normal: the size of the spline's curve.
-    C: Pair = (-2, 1)  # Below 0: the log of sigma at high density.
+    C: Pair = (-2, 1)  # The log of sigma at high density.
     b1: Pair = (0.5, 1)  # Above 0: how much sigma gains at zero density,
     b2: Pair = (1, 1)  # and how fast that decays.
+    C_max: float = 0  # C is below this,
+    b2_min: float = 0  # and b2 above this.
     rho: Pair = (2, 2)  # The two shapes of a beta distribution.
     tau_c: float = 1  # Half-normal: the field's precision.
     sigma_year: float = 0.2  # Half-normal. Year effects are our addition.
 
     def __post_init__(self) -> None:
         given = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "covariates"}
+        for name in "C_max", "b2_min":
+            if not (isinstance(bound := given.pop(name), int | float) and np.isfinite(bound)):
+                raise InputError(f"The prior's {name} must be a number, not {bound!r}.")
         for name, value in [*given.items(), *self.covariates.items()]:
             numbers, single = np.asarray(value), name in ("tau_s", "tau_c", "sigma_year")
             valid = numbers.dtype.kind in "if" and numbers.shape == (() if single else (2,))

@@ -28,12 +28,14 @@ def draw_prior(
     """Every parameter but the field and year effects, laid out as in a fit's `draws`."""
     rng = np.random.default_rng(seed)
 
-    def cut(mean: float, sd: float, sign: int = 1) -> np.ndarray:
-        return np.asarray(mean + sign * sd * truncnorm(-sign * mean / sd, np.inf).rvs(draws, rng))
+    def cut(mean: float, sd: float, sign: int = 1, bound: float = 0) -> np.ndarray:
+        beyond = truncnorm(sign * (bound - mean) / sd, np.inf).rvs(draws, rng)
+        return np.asarray(mean + sign * sd * beyond)
 
-    scalars = {"tau_s": cut(0, priors.tau_s), "b1": cut(*priors.b1), "b2": cut(*priors.b2)}
-    scalars |= {"C": cut(*priors.C, -1), "rho": rng.beta(*priors.rho, draws)}
-    scalars["tau_c"] = cut(0, priors.tau_c)
+    scalars = {"tau_s": cut(0, priors.tau_s), "b1": cut(*priors.b1)}
+    scalars["b2"] = cut(*priors.b2, 1, priors.b2_min)
+    scalars["C"] = cut(*priors.C, -1, priors.C_max)
+    scalars |= {"rho": rng.beta(*priors.rho, draws), "tau_c": cut(0, priors.tau_c)}
     means, sds = priors.coefficients(design.covariates)
     s = scalars["tau_s"][:, None] * rng.normal(size=(draws, len(design.spline.knots)))
     return xr.Dataset(

@@ -1,6 +1,10 @@
+import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from shapely import box
+from shapely.affinity import affine_transform, rotate
 from shapely.geometry import mapping
 
 from support import InputError
@@ -43,6 +47,7 @@ def test_an_edge_counts_once_in_either_order():
         (lambda: Adjacency.from_edges([("a", "x")], "ab"), r"not on the map: \['x'\]"),
         (lambda: Adjacency.from_edges([("a", "b"), ("a", None)]), "Edge 2"),
         (lambda: Adjacency.from_edges([], "aa"), "Two regions are called 'a'"),
+        (lambda: Adjacency.from_geojson(collection([("a", box(0, 0, 1, np.inf))])), "not a finite"),
         (lambda: Adjacency.from_geojson({}), "FeatureCollection"),
         (lambda: Adjacency.from_geojson(collection(SQUARES), "id"), r"no property 'id'.*'name'"),
         (
@@ -55,3 +60,16 @@ def test_an_edge_counts_once_in_either_order():
 def test_bad_maps(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["degrees", "metres"]))
+def test_hairline_gaps_and_overlaps_keep_every_border_and_add_no_corner(seed, units):
+    rng, scale = np.random.default_rng(seed), {"degrees": 1 / 111_195, "metres": 1}[units]
+    origin = {"degrees": [10, 50], "metres": [400_000, 6_000_000]}[units]
+    angle, shapes = rng.uniform(0, 90), []
+    for name, square in SQUARES:
+        drawn = box(*(3000 * np.array(square.bounds) + rng.uniform(-0.5, 0.5, 4)))
+        turned = rotate(drawn, angle, origin=(0, 0))
+        shapes.append((name, affine_transform(turned, [scale, 0, 0, scale, *origin])))
+    found = Adjacency.from_geojson(collection(shapes))
+    assert found.edges.tolist() == Adjacency.from_grid(8, 3).edges.tolist()

@@ -1,7 +1,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 import pytest
 import xarray as xr
 from scipy import stats
@@ -10,6 +13,7 @@ from support import InputError
 from support.cases import deer
 from support.checks import bayesian_p_value
 from support.models import growth
+from support.models.centring import integrated_regression
 from support.models.growth.likelihood import _lognormal
 from support.models.growth.model import _Rows
 from support.models.spatial import Adjacency, ProperCAR
@@ -186,3 +190,36 @@ def test_a_redrawn_field_is_like_the_sampled_one(case):
     assert errors.std() < 0.06  # Monte Carlo error alone gives about 0.04.
     assert abs(errors).max() < 0.3
     assert (again.std(over) / kept.std(over)).mean() == pytest.approx(1, abs=0.02)
+
+
+def test_integrating_out_a_regression_gives_the_dense_normal_and_its_conditional():
+    rng = np.random.default_rng(0)
+    y, x = rng.normal(size=9), rng.normal(size=(9, 3))
+    scales, sigma = rng.uniform(0.3, 2, 3), rng.uniform(0.3, 2, 9)
+    with pm.Model() as model:
+        drawn = integrated_regression("y", y, x, pt.as_tensor(scales), pt.as_tensor(sigma))
+    covariance = x * scales**2 @ x.T + np.diag(sigma**2)
+    exact = stats.multivariate_normal(cov=covariance).logpdf(y)
+    assert model["y"].eval(mode=PLAIN) == pytest.approx(exact)
+
+    at = pytensor.function([model["_y"]], drawn, mode=PLAIN)
+    gain = scales[:, None] ** 2 * x.T @ np.linalg.inv(covariance)
+    root = np.column_stack([at(unit) - at(np.zeros(3)) for unit in np.eye(3)])
+    np.testing.assert_allclose(at(np.zeros(3)), gain @ y)
+    np.testing.assert_allclose(root @ root.T, (np.eye(3) - gain @ x) * scales**2)
+
+
+def test_a_shared_field_is_sampled_and_its_map_recovered():
+    case = deer.simulate_landscape("roe", seed=2, years=30)
+    rng, series = np.random.default_rng(0), case.series
+    floor = ProperCAR(series.adjacency).draw(-2, 1, 0.8, seed=rng)
+    rows = series.steps.drop(columns="growth").assign(year=3 * series.steps["year"] - 4000)
+    sigma = 0.2 * np.exp(-case.design.columns(rows)[2])
+    sigma += np.exp(floor)[series.adjacency.positions(rows["region"])]
+    after = rows.assign(year=rows["year"] + 1, density=rows["density"] * rng.lognormal(0, sigma))
+    data = growth.DensitySeries(pd.concat([rows, after]), series.adjacency)
+
+    result = growth.fit_growth(data, design=case.design, field="shared", profile="quick")
+    field = result.draws["C_region"]
+    assert np.corrcoef(field.mean("sample"), floor)[0, 1] > 0.8
+    assert (abs(field.mean("sample") - floor) < 3.5 * field.std("sample")).all()
