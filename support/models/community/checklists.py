@@ -15,6 +15,7 @@ __all__ = ["Aggregate", "counts_per_area"]
 _ID, _GROUP, _COUNT = "SAMPLING EVENT IDENTIFIER", "GROUP IDENTIFIER", "OBSERVATION COUNT"
 _DATE, _TIME, _MINUTES = "OBSERVATION DATE", "TIME OBSERVATIONS STARTED", "DURATION MINUTES"
 _COMPLETE, _NAMES = "ALL SPECIES REPORTED", ["COMMON NAME", "SCIENTIFIC NAME"]
+_MERGED = "CHECKLIST ID"  # What auk calls a checklist, or all the copies of a shared one.
 _EVENT = [_ID, "LONGITUDE", "LATITUDE", _DATE, _TIME, _MINUTES, _COMPLETE]
 
 
@@ -39,7 +40,8 @@ def counts_per_area(
     """Each species' total count in a unit and year, over the area that its checklists covered.
 
     A complete checklist that does not name a species counts as a zero for it. Rows for the same
-    species on one checklist, such as subspecies, are added. A shared checklist counts once.
+    species on one checklist, such as subspecies, are added. A shared checklist counts once, with
+    every species that any of its copies names, whether or not auk has merged them.
 
     Args:
         observations: Rows of the eBird Basic Dataset, with its column names or those of R's auk.
@@ -54,13 +56,12 @@ def counts_per_area(
         raise InputError('radius must be above zero, and uncounted "drop" or "one".')
     observations = _with_columns(observations, [_ID, _COUNT], "observations")
     events = _with_columns(observations if checklists is None else checklists, _EVENT, "checklists")
-    if len(lost := observations.loc[~observations[_ID].isin(events[_ID]), _ID]):
-        raise InputError(f"Checklist {lost.iloc[0]!r} is not in the sampling event table.")
-    events, tally = _filter(events.drop_duplicates(_ID), landscape, months, max_hours)
+    events, observations = _by_outing(events, observations)
+    events, tally = _filter(events, landscape, months, max_hours)
 
     tables = []
     for name in dict.fromkeys(species):
-        counts = _counts(observations, name).reindex(events[_ID], fill_value=0).to_numpy()
+        counts = _counts(observations, name).reindex(events["outing"], fill_value=0).to_numpy()
         unknown = np.isnan(counts[:, 0])
         totals = counts[:, 1] if uncounted == "one" else counts[:, 0]
         by_cell = events.assign(total=totals, unknown=unknown).groupby(["year", "unit"])
@@ -75,11 +76,36 @@ def counts_per_area(
 
 def _with_columns(table: pd.DataFrame, needed: list[str], what: str) -> pd.DataFrame:
     table = table.rename(columns=lambda name: re.sub(r"[_.\s]+", " ", str(name)).strip().upper())
+    if _ID not in table and _MERGED in table:
+        table[_ID] = table[_MERGED]
     if absent := [name for name in needed if list(table).count(name) != 1]:
         raise InputError(f"The {what} need one column called each of {absent}.")
     if (blank := _blank(table[_ID])).any():
         raise InputError(f"Row {table.index[blank][0]} of the {what} has no {_ID}.")
     return table.reset_index(drop=True)
+
+
+def _by_outing(
+    events: pd.DataFrame, observations: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give both an `outing`, which a checklist's copies share, and keep one event for each copy.
+
+    auk joins the identifiers of the copies that name a species, so "S1,S2" and "S1" may be one.
+    """
+    outing = events[_ID].astype(str)
+    for column in events.columns.intersection([_GROUP, _MERGED]).sort_values(ascending=False):
+        outing = outing.where(_blank(events[column]), events[column].astype(str))
+    events = events.assign(outing=outing)
+    copies = events[_ID].astype(str).str.split(",").explode().str.strip()
+    known = {name: name for name in outing} | dict(zip(copies, outing[copies.index], strict=True))
+    first = observations[_ID].astype(str).str.replace(r"\s*,.*", "", regex=True).str.strip()
+    found = first.map(known)
+    if _MERGED in observations:
+        found = found.fillna(observations[_MERGED].astype(str).map(known))
+    if len(lost := observations.loc[found.isna(), _ID]):
+        raise InputError(f"Checklist {lost.iloc[0]!r} is not in the sampling event table.")
+    events = events.drop_duplicates("outing" if _MERGED in events else _ID)
+    return events, observations.assign(outing=found)
 
 
 def _blank(column: pd.Series) -> pd.Series:
@@ -118,8 +144,7 @@ def _filter(
     for reason, faulty in faults.items():
         tally[reason], events = int(faulty[events.index].sum()), events[~faulty[events.index]]
     events = events.sort_values(_ID)
-    groups = events.get(_GROUP, pd.Series(None, events.index))
-    copies = groups.duplicated() & ~_blank(groups)
+    copies = events["outing"].duplicated()
     tally |= {"shared copy": int(copies.sum()), "kept": int((~copies).sum())}
     if not tally["kept"]:
         raise InputError(f"No checklist passed the filters: {tally}.")
@@ -127,7 +152,10 @@ def _filter(
 
 
 def _counts(observations: pd.DataFrame, species: str) -> pd.DataFrame:
-    """By checklist: the count, which is NaN if any of it is "X", and the least that it can be."""
+    """By outing: the count, which is NaN if any of it is "X", and the least that it can be.
+
+    It comes from the first copy that names the species.
+    """
     names = observations[[column for column in _NAMES if column in observations]]
     matches = [names[column].astype(str).str.casefold() == species.casefold() for column in names]
     rows = observations[np.any(matches, axis=0)] if matches else observations[:0]
@@ -136,5 +164,7 @@ def _counts(observations: pd.DataFrame, species: str) -> pd.DataFrame:
     unknown = rows[_COUNT].astype(str).str.strip().str.upper() == "X"
     counts = pd.to_numeric(rows[_COUNT].astype(object).mask(unknown, 1), errors="coerce")
     _refuse(rows[~(counts >= 0) | (counts % 1 != 0)], _COUNT, 'a whole number or "X"')
-    least = counts.groupby(rows[_ID]).sum().astype(float)
-    return pd.DataFrame({"count": least.mask(unknown.groupby(rows[_ID]).any()), "least": least})
+    copy = [rows["outing"], rows[_ID]]
+    least = counts.groupby(copy).sum().astype(float)
+    table = pd.DataFrame({"count": least.mask(unknown.groupby(copy).any()), "least": least})
+    return table.groupby(level=0).head(1).droplevel(1)

@@ -37,8 +37,9 @@ class CommunityPriors:
         observation_variance: The same, for log densities.
         false_zero_sd: Of the normal prior on the probit's intercept, whose mean is 0.
         false_zero_slope_sd: The same for its slope. By default, 5 over the mean density.
-        initial_sd: Of log abundance in the first year, around the mean log of positive densities.
-            By default, that of those logs, in the first year or in all if that is greater.
+        initial_mean: Of log abundance in the first year. By default, that of positive densities.
+        initial_sd: The same. By default, that of those logs, in the first year or in all if that
+            is greater.
         initial_limit: An upper bound on that abundance. By default, twice the greatest density
             ever counted in the unit, or twice the species' geometric mean if that is more.
         unsuitable: The mean and sd of delta's intercept. Its slopes have mean 0 and that sd.
@@ -56,12 +57,15 @@ class CommunityPriors:
     observation_variance: tuple[float, float] = (2.0, 0.1)
     false_zero_sd: float = 2.0
     false_zero_slope_sd: float | None = None
+    initial_mean: float | None = None
     initial_sd: float | None = None
     initial_limit: float | None = None
     unsuitable: tuple[float, float] = (-1.0, 1.0)
 
     def __post_init__(self) -> None:
         numeric = [f.name for f in fields(self) if f.name.endswith(("limit", "variance", "sd"))]
+        if not np.isfinite(np.array(self.initial_mean or 0, dtype=float)).all():
+            raise InputError(f"initial_mean must be finite, not {self.initial_mean}.")
         for name in [*numeric, "unsuitable"]:
             value = getattr(self, name)
             numbers = np.array([] if value is None else value, dtype=float).ravel()
@@ -116,6 +120,8 @@ class CommunityPriors:
         mean, first = logs.mean(["year", "unit"]).values, logs[0].to_pandas()
         sd = np.fmax(logs.std(["year", "unit"]).values, first.std(axis=1).to_numpy()).clip(0.1)
         sd = np.full(len(mean), self.initial_sd or sd)
+        if self.initial_mean is not None:
+            mean = np.full(len(mean), self.initial_mean)
         # Growth is humped, so a crash from an absurd height can imitate a modest population. With
         # no count to tell them apart, that second mode must be ruled out here.
         limit = 2 * np.fmax(np.exp(mean)[:, None], np.fmax.reduce(density.values))

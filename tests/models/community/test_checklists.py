@@ -99,3 +99,14 @@ def test_simulated_checklists_average_to_their_densities():
 def test_bad_input_is_named(row, message):
     with pytest.raises(InputError, match=message):
         densities(table(row))
+
+
+@pytest.mark.parametrize("with_events", [False, True])
+def test_a_shared_checklist_keeps_its_birds_whether_or_not_auk_has_merged_it(with_events):
+    group, merged = ("GROUP IDENTIFIER", "G1"), ("checklist_id", "G1")
+    raw = table(("S1", "Crow", 2, group), ("S2", "Crow", 2, group), ("S2", "Wren", 5, group))
+    auk = table(("S1,S2", "Crow", 2, group, merged), ("S2", "Wren", 5, group, merged))
+    for rows, events in (raw, raw[:2]), (auk, auk[:1]):
+        found, tally = densities(rows, ["Wren", "Crow"], checklists=events if with_events else None)
+        assert found["west"].to_dict() == pytest.approx({"Wren": 5, "Crow": 2})
+        assert tally["kept"] == 1
