@@ -8,14 +8,15 @@ import pandas as pd
 import pymc as pm
 import pytest
 
-from support.cases import marked, seals, songbirds, trends, wildebeest, wolves
-from support.models import ipm, two_age
+from support.cases import birds, deer, marked, seals, songbirds, trends, wildebeest, wolves
+from support.distributions import Adjacency
+from support.models import growth, ipm, two_age
 from support.publishing.chapters import CHAPTERS, Chapter
 
 ROOT = Path(__file__).parents[1]
 WRITTEN_OUT = ["bayes", "primer", "random-effects", "trends", "wildebeest", "wolves"]
-WRITTEN_OUT += ["wolves-study", "dippers", "seals-rates"]
-# These tie each year's stages to the last's with `pm.Potential`.
+WRITTEN_OUT += ["wolves-study", "deer", "dippers", "seals-rates"]
+# These tie each year's numbers to the last's with `pm.Potential`.
 INTEGRATED = ["hoopoes", "seals-ipm", "seals-drivers", "seals-sensitivity", "seals-trust"]
 WRITTEN_OUT += ["matrices", *INTEGRATED]
 # Arrays of the shapes that the seal chapters work out from their first step.
@@ -42,6 +43,7 @@ def code_cells(name):
 def test_each_model_needs_only_pymc_and_its_data(name):
     loaders = {"trends": trends, "wildebeest": wildebeest, "wolves": wolves}
     loaders |= {"marked": marked, "seals": seals, "songbirds": songbirds}
+    loaders |= {"birds": birds, "deer": deer, "growth": growth, "Adjacency": Adjacency}
     loaders |= {"ipm": ipm, "two_age": two_age, **FIRST_STEP}
     chapter, models = {"np": np, "pd": pd, "data": "simulated", "seed": 1, **loaders}, []
     written = {}  # The functions of earlier models, which later ones may use.

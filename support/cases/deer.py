@@ -4,6 +4,7 @@ The two species' landscapes are invented, with values that their priors allow. T
 white-tailed deer in Wisconsin, which the authors did not study.
 """
 
+import json
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from support.distributions.spatial import Adjacency
 from support.errors import InputError
 from support.models.growth import ROE_DEER, WHITE_TAILED_DEER, DensitySeries, Design, simulate
 
-__all__ = ["PRIORS", "UNITS", "DeerCase", "load", "simulate_landscape"]
+__all__ = ["PRIORS", "UNITS", "DeerCase", "load", "outlines", "simulate_landscape"]
 
 FILES = (
     "Fig_Mechanisms_DeerDVC_deer.csv",
@@ -87,6 +88,11 @@ def load(data: DataChoice = "auto") -> DeerCase:
     if paths := real_files(FILES, data):
         return _read(*paths)
     return _simulate({"snow": -0.035, "summer": 0.01, "wolves": -0.01}, 8, 71, 35, 0, _TWIN_SEED)
+
+
+def outlines() -> dict[str, Any]:
+    """Wisconsin's 72 counties as GeoJSON, simplified from the US Census Bureau's map of 2017."""
+    return dict(json.loads(Path(__file__).with_name("wisconsin.geojson").read_bytes()))
 
 
 def _bounded(grow: Callable[[], DensitySeries], typical: float) -> DensitySeries:

@@ -1,33 +1,58 @@
-"""Do the growth model's intervals cover the truth, on landscapes of each species?"""
+"""Do the growth model's intervals cover a fixed truth, and truths drawn from its priors?"""
 
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from support.cases.deer import PRIORS, simulate_landscape
+from support.cases.deer import PRIORS, DeerCase, simulate_landscape
 from support.checks.convergence import scalars
-from support.models.growth import fit_growth
+from support.distributions.spatial import ProperCAR
+from support.models.growth import DensitySeries, GrowthPriors, draw_prior, fit_growth
 from support.sampling import FULL, Profile
-from support.studies.definition import Outcome, Study, fit_twice
+from support.studies.definition import Outcome, Study, fit_and_repair
 
 __all__: list[str] = []
 
-_SHORT = Profile("study", tune=500, draws=2400, gate=FULL.gate)
+_SHORT = Profile("study", tune=800, draws=1800, gate=FULL.gate)  # The family halves both.
+_DRAWN = "-from-priors"
+_WILDEST = 10  # Log growth.
 
 
-def replicate(species: str, rng: np.random.Generator) -> Outcome:
+def redrawn(case: DeerCase, priors: GrowthPriors, rng: np.random.Generator) -> DeerCase:
+    """New parameters from the priors, and one year's growth from each of the case's densities.
+
+    Most such parameters would send a whole series to zero or infinity, so each step stands alone,
+    between gaps. Data with absurd growth are drawn again, parameters and all. That choice looks
+    only at the data, so the posterior's intervals should still cover as they claim.
+    """
+    rows, adjacency = case.series.steps.drop(columns="growth"), case.series.adjacency
+    years, year_idx = np.unique(rows["year"], return_inverse=True)
+    while True:
+        truth = draw_prior(case.design, priors, 1, rng)
+        mean, tau, rho = (truth[name].item() for name in ("C", "tau_c", "rho"))
+        fields = ProperCAR(adjacency).draw(mean, tau, rho, size=len(years), seed=rng)
+        field = fields[year_idx, adjacency.positions(rows["region"])]
+        logs = rng.normal(*case.design.moments(truth, rows, field.clip(max=100)))[0]
+        if np.abs(logs).max() < _WILDEST:
+            break
+    before = rows.assign(year=3 * year_idx)
+    after = before.assign(year=before["year"] + 1, density=rows["density"] * np.exp(logs))
+    series = DensitySeries(pd.concat([before, after]), adjacency)
+    one_draw = truth.drop_vars("s").rename(sample="draw").expand_dims("chain")
+    named = {name: value.item() for name, value in scalars(one_draw).items()}
+    return DeerCase(series, case.centres, case.design, named)
+
+
+def replicate(setting: str, rng: np.random.Generator) -> Outcome:
     """25 regions for 12 years, fitted with the species' own priors."""
+    species = setting.removesuffix(_DRAWN)
     case = simulate_landscape(species, rng)
+    if setting != species:
+        case = redrawn(case, PRIORS[species], rng)
     fit = partial(fit_growth, case.series, PRIORS[species], design=case.design)
-    result, attempts = fit_twice(
-        fit,
-        rng,
-        {"profile": _SHORT, "target_accept": 0.9},
-        profile=FULL,
-        effort=2,
-        target_accept=0.97,
-    )
+    result, attempts = fit_and_repair(fit, rng, _SHORT)
     return Outcome(case.truth or {}, scalars(result.posterior), result.verdict, attempts)
 
 
-STUDY = Study("deer", tuple(PRIORS), replicate, replicates=50, version=2)
+STUDY = Study("deer", (*PRIORS, *(name + _DRAWN for name in PRIORS)), replicate, 50, version=3)

@@ -3,7 +3,7 @@
 import time
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from support.checks import Verdict
 from support.errors import InputError
+from support.sampling import Profile
 from support.studies.results import ESTIMATES, QUANTILES, REPLICATES, StudyResults
 
 __all__ = ["Outcome", "Study", "fit_twice", "run_replicate"]
@@ -32,6 +33,7 @@ class Study:
 
     `replicate(setting, rng)` must take all its randomness, the sampler's seed included, from `rng`.
     Raise `version` when a change would alter its results, so that old and new are never mixed.
+    `paired` gives a setting the random numbers of another, so that both can fit the same data.
     """
 
     name: str
@@ -39,6 +41,7 @@ class Study:
     replicate: Callable[[str, np.random.Generator], Outcome]
     replicates: int = 100
     version: int = 1
+    paired: Mapping[str, str] = field(default_factory=dict, hash=False)
 
 
 def fit_twice(
@@ -53,10 +56,32 @@ def fit_twice(
     return (result, 1) if result.verdict.passed else (fit(**options | second), 2)
 
 
+def fit_and_repair(
+    fit: Callable[..., Any], rng: np.random.Generator, profile: Profile, attempts: int = 3
+) -> tuple[Any, int]:
+    """Like `fit_twice`, but each new attempt applies the remedy for what failed in the last.
+
+    Divergences get smaller steps, and a poor R-hat or ESS gets longer chains.
+    """
+    options = {"seed": int(rng.integers(2**63)), "must_converge": False, "cache": False}
+    gate, rejection, effort = profile.gate, 0.1, 1.0
+    for attempt in range(1, attempts + 1):
+        result = fit(profile=profile, target_accept=1 - rejection, effort=effort, **options)
+        verdict = result.verdict
+        if verdict.passed or attempt == attempts:
+            break
+        if verdict.divergences > gate.max_divergent_share * verdict.draws:
+            rejection /= 6
+        if not (verdict.max_r_hat < gate.max_r_hat and verdict.min_ess > gate.min_ess):
+            effort *= 2.5
+    return result, attempt
+
+
 def run_replicate(study: Study, setting: str, index: int, seed: int = 1) -> StudyResults:
     """One replicate, which depends on nothing but these arguments. An error becomes its status."""
     check_settings(study, [setting])
-    rng = np.random.default_rng([seed, zlib.crc32(setting.encode()), index])
+    stream = study.paired.get(setting, setting)
+    rng = np.random.default_rng([seed, zlib.crc32(stream.encode()), index])
     started = time.perf_counter()
     try:
         truth, draws, verdict, attempts = study.replicate(setting, rng)

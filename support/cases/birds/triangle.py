@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from support.cases.birds.case import BirdCase, blank, simulate_case
 from support.data.twins import DataChoice, real_files
@@ -57,6 +58,23 @@ def load(data: DataChoice = "auto") -> BirdCase:
     }
     start = np.array([3, 2.5, 3, 1, 1, 1.5])[:, None] * rng.lognormal(0, 0.9, (6, 62))
     return simulate_case(template, values, MOVEMENT, start, rng)
+
+
+def contrasts(draws: xr.Dataset, data: Community) -> xr.Dataset:
+    """The mean alpha `within` and `between` species, and growth in forest less that elsewhere.
+
+    That last, `forest_typical`, compares typical units of each kind, which differ in greenness too.
+    """
+    alpha, own = draws["alpha"], draws["species"] == draws["acting"]
+    wooded = data.design.sel(term="forest", drop=True) > 0.5
+    forest, developed = (data.design.where(s).mean(["year", "unit"]) for s in (wooded, ~wooded))
+    return xr.Dataset(
+        {
+            "within": alpha.where(own).mean(["species", "acting"]),
+            "between": alpha.where(~own & (alpha != 0)).mean(["species", "acting"]),
+            "forest_typical": (draws["rho"] * (forest - developed)).sum("term"),
+        }
+    )
 
 
 def _read(path: Path) -> Community:
