@@ -54,6 +54,7 @@ def test_every_example_is_fitted_and_reported_from_the_command_line(example, tmp
     assert list(json.loads((out / "run.json").read_text())["inputs"][0]) == ["file", "sha256"]
 
 
+@pytest.mark.filterwarnings("ignore:The posterior presses on a bound of the prior for crowding")
 @pytest.mark.parametrize("growth", ["exponential", "ricker"])
 def test_the_units_of_a_series_do_not_change_its_growth_coefficients(growth):
     table = pd.read_csv(EXAMPLES / "state-space.csv")
