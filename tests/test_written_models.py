@@ -10,7 +10,7 @@ import pytest
 
 from support.cases import birds, deer, marked, seals, songbirds, trends, wildebeest, wolves
 from support.distributions import Adjacency
-from support.models import growth, ipm, two_age
+from support.models import community, growth, ipm, two_age
 from support.publishing.chapters import CHAPTERS, Chapter
 
 ROOT = Path(__file__).parents[1]
@@ -44,6 +44,7 @@ def test_each_model_needs_only_pymc_and_its_data(name):
     loaders = {"trends": trends, "wildebeest": wildebeest, "wolves": wolves}
     loaders |= {"marked": marked, "seals": seals, "songbirds": songbirds}
     loaders |= {"birds": birds, "deer": deer, "growth": growth, "Adjacency": Adjacency}
+    loaders |= {"Landscape": community.Landscape}
     loaders |= {"ipm": ipm, "two_age": two_age, **FIRST_STEP}
     chapter, models = {"np": np, "pd": pd, "data": "simulated", "seed": 1, **loaders}, []
     written = {}  # The functions of earlier models, which later ones may use.
