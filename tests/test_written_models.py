@@ -15,9 +15,10 @@ from support.publishing.chapters import CHAPTERS, Chapter
 
 ROOT = Path(__file__).parents[1]
 WRITTEN_OUT = ["bayes", "primer", "random-effects", "trends", "wildebeest", "wolves"]
-WRITTEN_OUT += ["wolves-study", "deer", "dippers", "seals-rates"]
+WRITTEN_OUT += ["wolves-study", "deer", "dippers", "seals-rates", "birds-triangle"]
 # These tie each year's numbers to the last's with `pm.Potential`.
 INTEGRATED = ["hoopoes", "seals-ipm", "seals-drivers", "seals-sensitivity", "seals-trust"]
+INTEGRATED += ["birds-landscape"]
 WRITTEN_OUT += ["matrices", *INTEGRATED]
 # Arrays of the shapes that the seal chapters work out from their first step.
 FIRST_STEP = {"centre": np.ones(245), "root": np.eye(245), "start": np.full(6, 100.0)}

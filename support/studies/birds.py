@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from support.cases.birds import simulate_grid
+from support.cases.birds import BirdCase, simulate_grid
+from support.cases.birds.case import simulate_case
 from support.checks.convergence import scalars
-from support.models.community import fit_community
+from support.models.community import CommunityPriors, draw_prior, fit_community
 from support.sampling import FULL, Profile
-from support.studies.definition import Outcome, Study, fit_twice
+from support.studies.definition import Outcome, Study, fit_and_repair
 
 __all__: list[str] = []
 
 # Each changes one thing from a 5 x 5 grid of three species, with few zeros and little movement.
-_SETTINGS: dict[str, dict[str, Any]] = {
+_GRIDS: dict[str, dict[str, Any]] = {
     "baseline": {},
     "more-movement": {"dispersal": 0.5},
     "most-movement": {"dispersal": 1.0},
@@ -25,16 +26,58 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "fewer-species": {"species": 2},
     "more-species": {"species": 6},
 }
+# These fit the very data of another setting, under other priors.
+_REFITS = {
+    "fewer-units-any-sign": ("fewer-units", CommunityPriors(interspecific="any")),
+    "fewer-units-known-growth": ("fewer-units", CommunityPriors(intercept=(0.2, 0.55))),
+    "more-species-any-sign": ("more-species", CommunityPriors(interspecific="any")),
+}
+# The default priors mostly give extinction, so truths are drawn from these. None uses the data.
+NARROW = CommunityPriors(
+    intraspecific=(-0.05, -0.02),
+    interspecific=(-0.01, 0.0),
+    intercept=(0.25, 0.6),
+    covariate=(-0.1, 0.1),
+    process_variance=(10, 9),
+    observation_variance=(10, 0.36),
+    false_zero_sd=0.3,
+    false_zero_slope_sd=0.02,
+    initial_mean=2.0,
+    initial_sd=0.5,
+    initial_limit=20,
+)
 _SHORT = Profile("study", tune=600, draws=1000, gate=FULL.gate)
 
 
+def from_priors(rng: np.random.Generator) -> BirdCase:
+    """Nine units, with every parameter and the first abundances drawn from `NARROW`."""
+    grid = simulate_grid(rng, side=3)
+    truth = draw_prior(grid.data, NARROW, 1, rng).isel(sample=0)
+    prior = NARROW.resolve(grid.data)
+    limit, start = prior["initial_limit"].values, np.full(prior["initial_limit"].shape, np.inf)
+    while (over := start > limit).any():
+        start[over] = rng.lognormal(prior["initial_mean"][0], prior["initial_sd"][0], over.sum())
+    values = {str(name): value.values for name, value in truth.items()}
+    return simulate_case(grid.data, values, grid.movement, start, rng)
+
+
 def replicate(setting: str, rng: np.random.Generator) -> Outcome:
-    """Twenty years, fitted with the true redistribution and the default priors."""
-    case = simulate_grid(rng, **_SETTINGS[setting])
-    fit = partial(fit_community, case.data, case.movement, keep_abundance=False)
-    first = {"profile": _SHORT, "target_accept": 0.9}
-    result, attempts = fit_twice(fit, rng, first, profile=FULL, target_accept=0.96)
+    """Twenty years, fitted with the true redistribution."""
+    if setting == "from-priors":
+        case, priors = from_priors(rng), NARROW
+    else:
+        grid, priors = _REFITS.get(setting, (setting, CommunityPriors()))
+        case = simulate_grid(rng, **_GRIDS[grid])
+    fit = partial(fit_community, case.data, case.movement, priors, keep_abundance=False)
+    result, attempts = fit_and_repair(fit, rng, _SHORT)
     return Outcome(case.truth, scalars(result.posterior), result.verdict, attempts)
 
 
-STUDY = Study("birds", tuple(_SETTINGS), replicate, replicates=5)
+STUDY = Study(
+    "birds",
+    (*_GRIDS, *_REFITS, "from-priors"),
+    replicate,
+    replicates=20,
+    version=2,
+    paired={name: grid for name, (grid, _) in _REFITS.items()},
+)

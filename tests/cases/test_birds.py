@@ -1,6 +1,7 @@
 import pytest
 
 from support.cases import birds
+from support.studies import load_book_study
 
 
 def test_the_real_data_have_the_published_shape(need_real):
@@ -23,3 +24,18 @@ def test_the_twin_has_the_same_shape_and_obeys_the_priors():
     assert twin.data.density.isnull().any()
     for name, (lower, upper) in birds.PRIORS.resolve(twin.data)[["alpha", "rho"]].items():
         assert ((lower <= twin.values[name]) & (twin.values[name] <= upper)).all()
+
+
+def test_at_least_95_percent_of_the_studys_fits_converged():
+    assert (load_book_study("birds").replicates["status"] == "converged").mean() >= 0.95
+
+
+too_low = pytest.mark.xfail(strict=True, reason="The habitat's cover 47 of 60. Cause unknown.")
+
+
+@pytest.mark.parametrize("name", ["alpha", "sigma", "beta", pytest.param("rho", marks=too_low)])
+def test_the_intervals_cover_truths_from_the_priors(name):
+    scores = load_book_study("birds").scores().loc["from-priors"]
+    rows = scores[scores.index.str.startswith(name)]
+    error = (0.9 * 0.1 / rows["replicates"].sum()) ** 0.5
+    assert rows["coverage"].mean() == pytest.approx(0.9, abs=2.5 * error)

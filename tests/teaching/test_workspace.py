@@ -42,7 +42,7 @@ def test_citations_and_exercises_read_as_text(folders):
 
 def test_solutions_are_left_out_unless_asked_for(folders):
     plain, solved = ((folder / "deer.ipynb").read_text(encoding="utf-8") for folder in folders)
-    for part in "An honest method is fooled", "placebos = rng.normal":
+    for part in "The manager would be sure", "counted = wandering":
         assert (part in plain, part in solved) == (False, True)
     assert plain.count("# Your answer") == 3
 
