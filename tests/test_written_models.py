@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from pytensor.compile import Mode
 
 from support.cases import birds, deer, marked, seals, songbirds, trends, wildebeest, wolves
 from support.distributions import Adjacency
@@ -24,6 +25,7 @@ WRITTEN_OUT += ["matrices", *INTEGRATED]
 # Arrays of the shapes that the seal chapters work out from their first step.
 FIRST_STEP = {"centre": np.ones(245), "root": np.eye(245), "start": np.full(6, 100.0)}
 FIRST_STEP["invented"] = np.full(36, 500.0)
+PLAIN_PYTHON = Mode(linker="py", optimizer="minimum_compile")  # For one value, nothing repays numba.
 PLAIN = np.ndarray, np.number, pd.Index, list, dict, int, float
 
 
@@ -67,7 +69,7 @@ def test_each_model_needs_only_pymc_and_its_data(name):
     for model in models:
         assert model.observed_RVs
         assert name in INTEGRATED or not model.potentials
-        assert np.isfinite(model.compile_logp()(model.initial_point()))
+        assert np.isfinite(model.compile_logp(mode=PLAIN_PYTHON)(model.initial_point()))
 
 
 @pytest.mark.parametrize("name", WRITTEN_OUT)

@@ -47,6 +47,8 @@ NARROW = CommunityPriors(
     initial_limit=20,
 )
 _SHORT = Profile("study", tune=600, draws=1000, gate=FULL.gate)
+# Leapfrog steps for a draw, times hidden densities. Beyond this, refits can take an hour.
+_MOST_WORK = 700_000
 
 
 def from_priors(rng: np.random.Generator) -> BirdCase:
@@ -69,8 +71,8 @@ def replicate(setting: str, rng: np.random.Generator) -> Outcome:
         grid, priors = _REFITS.get(setting, (setting, CommunityPriors()))
         case = simulate_grid(rng, **_GRIDS[grid])
     fit = partial(fit_community, case.data, case.movement, priors, keep_abundance=False)
-    # NUTS stops at 1,023 steps. When nearly every draw needs them all, a refit takes an hour.
-    result, attempts = fit_and_repair(fit, rng, _SHORT, most_steps=900)
+    most_steps = _MOST_WORK / case.data.density.size
+    result, attempts = fit_and_repair(fit, rng, _SHORT, most_steps=most_steps)
     return Outcome(case.truth, scalars(result.posterior), result.verdict, attempts)
 
 
