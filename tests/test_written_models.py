@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from pytensor.compile import Mode
 
 from support.cases import birds, deer, marked, seals, songbirds, trends, wildebeest, wolves
 from support.distributions import Adjacency
 from support.models import community, growth, ipm, two_age
 from support.publishing.chapters import CHAPTERS, Chapter
 from support.publishing.solutions import by_solution
+from support.teaching.checking.densities import Density
 
 ROOT = Path(__file__).parents[1]
 WRITTEN_OUT = ["bayes", "primer", "random-effects", "trends", "wildebeest", "wolves"]
@@ -25,7 +25,6 @@ WRITTEN_OUT += ["matrices", *INTEGRATED]
 # Arrays of the shapes that the seal chapters work out from their first step.
 FIRST_STEP = {"centre": np.ones(245), "root": np.eye(245), "start": np.full(6, 100.0)}
 FIRST_STEP["invented"] = np.full(36, 500.0)
-PLAIN_PYTHON = Mode(linker="py", optimizer="minimum_compile")  # For one value, nothing repays numba.
 PLAIN = np.ndarray, np.number, pd.Index, list, dict, int, float
 
 
@@ -69,7 +68,8 @@ def test_each_model_needs_only_pymc_and_its_data(name):
     for model in models:
         assert model.observed_RVs
         assert name in INTEGRATED or not model.potentials
-        assert np.isfinite(model.compile_logp(mode=PLAIN_PYTHON)(model.initial_point()))
+        density = Density(model)
+        assert np.isfinite(density.terms(density.points()[0]).total)
 
 
 @pytest.mark.parametrize("name", WRITTEN_OUT)

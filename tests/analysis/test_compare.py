@@ -115,7 +115,7 @@ def test_pooled_and_grouped_animals_are_the_same_data():
 
 
 @pytest.mark.parametrize("name", ["groups", "ipm", "ipm-plain", "growth", "community"])
-def test_every_family_can_be_compared(root, name):
+def test_every_family_can_be_compared(root, name, uncompiled):
     result = analysis.load(root / "tests" / "stored" / "c05c26c" / name)[1]
     found = analysis.compare({"one": result, "same": result})
     assert np.isfinite(found["elpd"]).all()

@@ -42,7 +42,9 @@ def result(request):
     return found.family.fit("quick", effort=0.4, thin=2, must_converge=False)
 
 
-def test_pymc_and_arviz_take_the_tree_and_the_model(result):
+def test_pymc_and_arviz_take_the_tree_and_the_model(result, request):
+    if "c05c26c" in request.node.name:
+        request.getfixturevalue("uncompiled")
     tree, model = result.tree, result.model
     assert (tree is result.tree, model is result.model, model.potentials) == (True, True, [])
     for name, reported in result.posterior.items():
@@ -122,7 +124,7 @@ def test_a_result_can_leave_a_process(result):
     assert copy.model.named_vars.keys() == result.model.named_vars.keys()
 
 
-def test_a_cheap_gp_is_stored_with_its_curves_and_still_works_without_them(tmp_path):
+def test_a_cheap_gp_is_stored_with_its_curves_and_still_works_without_them(tmp_path, uncompiled):
     paths, table = (
         (EXAMPLES / "ipm.csv", EXAMPLES / "ipm-counts.csv"),
         pd.DataFrame(0.5, ipm.VITAL_RATES, HYPERPARAMETERS),
