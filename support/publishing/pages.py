@@ -121,7 +121,7 @@ def read_page(path: Path) -> NotebookNode | None:
     """A stored notebook, or None if it is absent or damaged."""
     try:
         page: NotebookNode = nbformat.reads(path.read_text("utf-8-sig"), as_version=4)
-    except (OSError, ValueError, AttributeError, nbformat.ValidationError):
+    except Exception:  # On damaged JSON, nbformat raises errors of many kinds, and asserts.
         return None
     return page
 

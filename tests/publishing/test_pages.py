@@ -9,7 +9,7 @@ from markdown_it import MarkdownIt
 
 from support.publishing.chapters import Chapter
 from support.publishing.execution import ChapterError, Kernels
-from support.publishing.pages import Run, make_page, reasons_unfit_to_commit
+from support.publishing.pages import Run, make_page, read_page, reasons_unfit_to_commit
 from support.publishing.prose import escape
 
 
@@ -83,3 +83,17 @@ def test_escaped_text_stays_text(text):
     (inline,) = MarkdownIt().parseInline(escape(text))
     assert {token.type for token in inline.children} <= {"text"}
     assert "".join(token.content for token in inline.children) == " ".join(text.split())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "[]",
+        '{"nbformat": 4.0, "nbformat_minor": 5.0, "metadata": {}, "cells": []}',
+        '{"nbformat": 4, "nbformat_minor": 5, "metadata": {}, "cells": 7}',
+    ],
+)
+def test_a_damaged_notebook_is_not_read(tmp_path, text):
+    (path := tmp_path / "damaged.ipynb").write_text(text)
+    assert read_page(path) is None

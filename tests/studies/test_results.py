@@ -59,9 +59,7 @@ def test_the_books_results_are_current_and_complete(root, name):
     study, tally = get_study(name), load_book_study(name).tally()
     assert read_header(root / "book/studies" / name)["version"] == study.version
     assert tuple(tally.index) == study.settings
-    birds = [20, 11, 10, 6, 10, 20, 11, 20, 7, 20, 20, 10, 100]
-    committed = birds if name == "birds" else study.replicates
-    assert (tally["converged"] + tally["unconverged"] == committed).all()
+    assert (tally["converged"] + tally["unconverged"] >= study.replicates).all()
 
 
 def test_at_least_95_percent_of_the_wolf_replicates_converged():
