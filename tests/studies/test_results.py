@@ -59,7 +59,10 @@ def test_the_books_results_are_current_and_complete(root, name):
     study, tally = get_study(name), load_book_study(name).tally()
     assert read_header(root / "book/studies" / name)["version"] == study.version
     assert tuple(tally.index) == study.settings
-    assert (tally["converged"] + tally["unconverged"] >= study.replicates).all()
+    committed = dict.fromkeys(study.settings, study.replicates)
+    if name == "birds":
+        committed["from-priors"] = 100
+    assert (tally["converged"] + tally["unconverged"]).to_dict() == committed
 
 
 def test_at_least_95_percent_of_the_wolf_replicates_converged():
