@@ -233,8 +233,6 @@ def _kernel(inputs: list[TensorVariable], outputs: list[Any], known: dict[Any, A
     with (
         patch.object(dispatch, "numba_funcify_ensure_cache", shared),
         pytensor.config.change_flags(numba__cache=False, cxx=""),
-        warnings.catch_warnings(),
     ):
-        warnings.filterwarnings("ignore", "Loop fusion failed")
         views = [pytensor.Out(output, borrow=True) for output in outputs]
         return compile_graph(inputs, views, mode="NUMBA", on_unused_input="ignore").vm.jit_fn

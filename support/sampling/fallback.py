@@ -40,9 +40,7 @@ def compile_publicly(target: Target, jitter: Mapping[str, ArrayLike]) -> Any:
         pm.Potential("density", density)
         joined = pt.concatenate([pt.flatten(output).astype("float64") for output in outputs])
         pm.Deterministic("values", pt.specify_shape(joined, sum(map(math.prod, target.shapes))))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Loop fusion failed")
-        return importlib.import_module("nutpie").compile_pymc_model(model)
+    return importlib.import_module("nutpie").compile_pymc_model(model)
 
 
 def run_publicly(model: Any, thin: int, **options: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
