@@ -29,7 +29,7 @@ def test_every_check_has_an_exercise_and_a_mistake_and_the_solutions_hold_25_mod
         models += sum("pm.Model(" in text for _, text in solutions)
         own = {label for label, check in checks.items() if check.chapter == chapter.path}
         assert own <= dict(solutions).keys()
-        assert len(own) >= 2 or not solutions or chapter.name == "own-data"
+        assert len(own) >= 2 or not solutions
     assert all(check.mistakes for check in checks.values())
     assert models >= 25
 
