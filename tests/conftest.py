@@ -12,6 +12,7 @@ from support.storage import cache_folder
 ROOT = Path(__file__).parents[1]
 
 gc.set_threshold(100_000)  # Compiling makes many long-lived objects; see support.cli.main.
+pytensor.config.cxx = ""  # As on most laptops. A graph that runs once does not repay compiling C.
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 
@@ -58,7 +59,7 @@ def need_real(isolated):
 @pytest.fixture
 def uncompiled():
     """PyMC's functions run on NumPy. For a model that another test puts through numba."""
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
         yield
 
 
