@@ -15,14 +15,21 @@ NOT_UTF8 = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
 
 
 @pytest.fixture
-def popdyn(tmp_path):
+def popdyn(tmp_path, root):
     """Runs the command in an awkward folder, with nothing on the PATH."""
     (folder := tmp_path / "Mes données").mkdir()
+    python, paths = sys.executable, {}
+    if os.name == "posix" and not f"{sys.prefix}{root}".isascii():
+        # In the C locale, Python cannot load even NumPy from a folder with an accent in its name.
+        (tmp_path / "python").symlink_to(sys.prefix)
+        (tmp_path / "project").symlink_to(root)
+        python = tmp_path / "python" / os.path.relpath(python, sys.prefix)
+        paths = {"PYTHONPATH": str(tmp_path / "project")}
 
     def run(*arguments):
-        environment = os.environ | NOT_UTF8 | {"POPDYN_CACHE": str(folder / "cache")}
+        environment = os.environ | NOT_UTF8 | paths | {"POPDYN_CACHE": str(folder / "cache")}
         environment |= {"PATH": ""} if os.name == "posix" else {}
-        command = [sys.executable, "-m", "support", *arguments]
+        command = [python, "-m", "support", *arguments]
         done = subprocess.run(command, cwd=folder, env=environment, capture_output=True)
         assert done.returncode == 0, done.stderr.decode(errors="replace")
 
