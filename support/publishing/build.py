@@ -5,7 +5,6 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from importlib.metadata import distributions
 from pathlib import Path
 
 import nbformat
@@ -27,8 +26,8 @@ from support.publishing.pages import (
     reasons_unfit_to_commit,
     reworded,
 )
-from support.publishing.rendering import check_destination, render
-from support.storage import code_digest, write_text
+from support.publishing.rendering import check_destination, render, software
+from support.storage import write_text
 
 __all__: list[str] = []
 
@@ -137,9 +136,7 @@ def _data_source(chapter: Chapter, data: str, console: Console) -> str:
 def _run_chapters(
     runs: Mapping[Chapter, Run], store: Path, console: Console, trials: Trials | None, rerun: bool
 ) -> dict[str, NotebookNode]:
-    installed = sorted(f"{package.name} {package.version}" for package in distributions())
-    code = code_digest(Path(__file__).parents[1]), installed
-    kernels = Kernels()
+    code, kernels = software(), Kernels()
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
 

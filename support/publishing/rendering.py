@@ -1,11 +1,13 @@
 """Render executed notebooks with jupyter-book, replacing the last book only on success."""
 
+import hashlib
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping
+from importlib.metadata import distributions
 from pathlib import Path
 
 import nbformat
@@ -15,11 +17,13 @@ from support.errors import InputError, PopdynError
 from support.publishing.chapters import CHAPTERS, NOTEBOOKS
 from support.publishing.hosting import repository, with_links
 from support.publishing.solutions import without_solutions
+from support.storage import code_digest
 
 __all__: list[str] = []
 
 # Jupyter Book reads some of its files in the default encoding, which on Windows is not UTF-8.
 _JUPYTER_BOOK = [sys.executable, "-Xutf8", "-c", "from jupyter_book.cli.main import main; main()"]
+_STAMP = ".rendered"  # Holds a digest of what a site was made from, and of the site itself.
 
 
 class RenderError(PopdynError):
@@ -37,10 +41,25 @@ def check_destination(out: Path) -> None:
         raise InputError(f"{html} exists and is not a built book. Choose another --out.")
 
 
+def software() -> tuple[str, list[str]]:
+    """A digest of the package's code, and the version of every installed library."""
+    installed = sorted(f"{package.name} {package.version}" for package in distributions())
+    return code_digest(Path(__file__).parents[1]), installed
+
+
+def _digest(folder: Path, context: object) -> bytes:
+    files = sorted(path for path in folder.rglob("*") if path.is_file() and path.name != _STAMP)
+    found = [(f.relative_to(folder), hashlib.sha256(f.read_bytes()).digest()) for f in files]
+    return hashlib.sha256(repr((found, context)).encode()).hexdigest().encode()
+
+
 def render(
     root: Path, pages: Mapping[str, NotebookNode], out: Path, solutions: bool = True
 ) -> Path:
-    """Build in a scratch copy of the book, then move the result to `out/html`."""
+    """Build in a scratch copy of the book, then move the result to `out/html`.
+
+    A site that was made from the very same files and software, and not touched since, is kept.
+    """
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".render-", dir=out) as scratch:
         source = Path(scratch, "source")
@@ -58,6 +77,10 @@ def render(
             shown = with_links(name, page if solutions else without_solutions(page), address)
             nbformat.write(shown, source / NOTEBOOKS / f"{name}.ipynb")
 
+        html, inputs = out / "html", _digest(source, software())
+        if (html / _STAMP).is_file() and (html / _STAMP).read_bytes() == _digest(html, inputs):
+            return html / "index.html"
+
         command = [*_JUPYTER_BOOK, "build", str(source), "--warningiserror", "--keep-going", "-q"]
         done = subprocess.run(
             command, capture_output=True, encoding="utf-8", errors="replace", check=False
@@ -67,8 +90,9 @@ def render(
             log = log.split("Traceback (most")[0].strip() or log
             raise RenderError(f"jupyter-book failed:\n{log.replace(str(source), '.')}")
 
-        html = out / "html"
+        built = source / "_build" / "html"
+        (built / _STAMP).write_bytes(_digest(built, inputs))
         if html.exists():
             html.rename(Path(scratch, "previous"))
-        (source / "_build" / "html").rename(html)
+        built.rename(html)
     return html / "index.html"

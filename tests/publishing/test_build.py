@@ -43,6 +43,20 @@ def test_builds_offline_skips_what_is_unchanged_and_survives_failures(book, no_r
     assert sorted(path.name for path in book.out.iterdir()) == ["executed", "html"]
 
 
+def test_a_site_is_rendered_again_only_if_it_or_its_sources_changed(book):
+    index = book.build()
+    made = index.stat().st_mtime_ns
+    assert book.build().stat().st_mtime_ns == made
+
+    (book.out / "html/book/notebooks/two.html").write_text("damaged")
+    book.build()
+    assert "Only prose" in book.html("two")
+
+    (book.root / "book" / "static" / "new.css").write_text("p {}")
+    book.build()
+    assert (book.out / "html" / "_static" / "new.css").is_file()
+
+
 def test_freezing_commits_only_the_chosen_chapter(book):
     book.build(names=["one"], profile="full", freeze=True)
     (frozen,) = (book.root / "book" / "notebooks").iterdir()
