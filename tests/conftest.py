@@ -6,6 +6,7 @@ import hypothesis
 import pytensor
 import pytest
 
+from support import cli
 from support.data import SOURCES, DataUnavailableError, fetch
 from support.storage import cache_folder
 
@@ -61,6 +62,21 @@ def uncompiled():
     """PyMC's functions run on NumPy. For a model that another test puts through numba."""
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         yield
+
+
+@pytest.fixture
+def command_line(monkeypatch, capsys):
+    """Call with the arguments of `popdyn`, to get its exit status, its output and its errors."""
+    monkeypatch.setattr("gc.freeze", lambda: None)  # Right only for a process that is ending.
+
+    def run(*arguments):
+        capsys.readouterr()
+        monkeypatch.setattr("sys.argv", ["popdyn", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            cli.main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
 
 
 @pytest.fixture

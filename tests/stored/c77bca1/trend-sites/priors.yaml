@@ -1,0 +1,5 @@
+trend_sd: 0.5
+sigma_sd: 0.5
+sigma_obs_sd: 0.5
+crowding_sd: 0.5
+initial_sd: 2.0
