@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 from pathlib import Path
 
 import hypothesis
@@ -68,6 +69,7 @@ def uncompiled():
 def command_line(monkeypatch, capsys):
     """Call with the arguments of `popdyn`, to get its exit status, its output and its errors."""
     monkeypatch.setattr("gc.freeze", lambda: None)  # Right only for a process that is ending.
+    monkeypatch.setattr("sys.unraisablehook", sys.unraisablehook)  # To have it back afterwards.
 
     def run(*arguments):
         capsys.readouterr()
@@ -77,6 +79,40 @@ def command_line(monkeypatch, capsys):
         return stopped.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def contents():
+    """Call with a folder, to get all that is in it: each file's bytes, and None for a folder."""
+
+    def read(folder):
+        return {
+            path.relative_to(folder).as_posix(): path.read_bytes() if path.is_file() else None
+            for path in folder.rglob("*")
+        }
+
+    return read
+
+
+@pytest.fixture
+def hold_open(monkeypatch):
+    """Call with a path, which then acts as on Windows while a spreadsheet has it open."""
+    held = set()
+
+    def refusing(function, is_refused):
+        def call(*arguments, **options):
+            paths = {os.path.abspath(a) for a in arguments[:2] if isinstance(a, str | Path)}  # noqa: PTH100
+            if paths & held and is_refused(*arguments, **options):
+                raise PermissionError(13, "Permission denied", str(arguments[0]))
+            return function(*arguments, **options)
+
+        return call
+
+    for name in "rename", "replace", "unlink":
+        monkeypatch.setattr(os, name, refusing(getattr(os, name), lambda *_, **__: True))
+    writing = refusing(Path.open, lambda path, mode="r", *_, **__: mode not in ("r", "rb"))
+    monkeypatch.setattr(Path, "open", writing)
+    return lambda path: held.add(str(path))
 
 
 @pytest.fixture

@@ -98,3 +98,30 @@ def test_bad_input_exits_2_with_a_message(no_real_data, arguments, message):
     assert done.returncode == 2
     assert message in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_home_that_cannot_be_written_to_gets_a_remedy(command_line, monkeypatch):
+    def as_importing_pytensor_does(*_, **__):
+        raise PermissionError(13, "Permission denied", "/home/me/.pytensor")
+
+    monkeypatch.setattr("support.analysis.check", as_importing_pytensor_does)
+    status, _, errors = command_line("check", "trend", "counts.csv")
+    assert (status, "base_compiledir=" in errors) == (1, True)
+
+
+def test_ctrl_c_inside_a_callback_from_c_stops_the_command_quietly():
+    script = """
+import ctypes, signal, time
+from support import cli
+
+@cli.popdyn.command()
+def busy():
+    ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+    for _ in range(600):
+        time.sleep(0.05)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+cli.main()
+"""
+    done = subprocess.run([sys.executable, "-c", script, "busy"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.strip()) == (1, "Aborted!")

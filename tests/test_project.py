@@ -9,7 +9,7 @@ from packaging.utils import canonicalize_name
 
 LAYERS = [
     {"errors"},
-    {"storage"},
+    {"storage", "destinations"},
     {"data"},
     {"checks"},
     {"distributions", "sampling", "plots"},

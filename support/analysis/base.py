@@ -22,6 +22,7 @@ __all__ = ["Analysis", "Example", "ModelWarning"]
 
 Options = dict[str, Any]
 Priors = dict[str, Any]
+TableMaker = Callable[[Fit], pd.DataFrame]
 Vary = Callable[[float, float], float]  # Of the usual value, and how far it may move either way.
 
 
@@ -133,9 +134,16 @@ class Analysis(ABC):
         """Files from which `read`, given them in this order, makes the same analysis."""
         return {f"as-read-{name}.csv": to_csv(table) for name, table in self.tables().items()}
 
-    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
-        """Tables to write beside the summary."""
+    def table_makers(self) -> dict[str, TableMaker]:
+        """For each table to write beside the summary, its name and the function that makes it.
+
+        The names are thus known before sampling, which is when the folder is checked for them.
+        """
         return {}
+
+    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
+        """Those tables, for this fit."""
+        return {name: make(result) for name, make in self.table_makers().items()}
 
     def bounds(self) -> list[Bound]:
         """The limits that the priors set. A posterior that presses on one is warned of."""

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from support.analysis.base import Options
 from support.analysis.options import Option
 from support.errors import InputError
 from support.models.trend import chance_of_falling
+from support.sampling import Fit
 
 __all__: list[str] = []
 
@@ -23,8 +24,10 @@ def check_years(forecast: object) -> None:
         raise InputError(f"--forecast takes from 1 to 1,000 whole years, not {forecast!r}.")
 
 
-def forecast_table(future: xr.Dataset, threshold: float | None) -> pd.DataFrame:
-    """From the year after the data."""
+def forecast_table(result: Fit, options: Options) -> pd.DataFrame:
+    """The quantiles of the population's size, from the year after the data."""
+    future = result.family.forecast(result, options["forecast"], seed=result.seed)
+    threshold = options["threshold"]
     ahead = {name: future["N"].quantile(q, "sample") for name, q in QUANTILES.items()}
     if threshold is not None:
         ahead["below"] = chance_of_falling(future, threshold)

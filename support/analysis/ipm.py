@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from support.analysis.base import Analysis, Example, Options, Priors, Vary
+from support.analysis.base import Analysis, Example, Options, Priors, TableMaker, Vary
 from support.analysis.history_tables import (
     describe_rates,
     expand,
@@ -177,11 +177,14 @@ class Integrated(Analysis):
             ) from failure
         return replace(family, hyperparameters=ipm.gp_hyperparameters(full_gp)).fit(**options)
 
-    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
+    def table_makers(self) -> dict[str, TableMaker]:
+        return {"tltre": self._tltre_table}
+
+    def _tltre_table(self, result: Fit) -> pd.DataFrame:
         if not self.data.staged:
-            return {"tltre": cjs.growth_drivers(result).summary()}
+            return cjs.growth_drivers(result).summary()
         years = self.data.counts.index  # The first few years' stages owe much to their priors.
-        return {"tltre": ipm.growth_drivers(result, years[min(4, len(years) // 4)]).summary()}
+        return ipm.growth_drivers(result, years[min(4, len(years) // 4)]).summary()
 
     def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
         text = (1000 * tables["tltre"]).rename_axis(None).map("{:z.2f}".format).to_string()

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from support.analysis import forecasts
-from support.analysis.base import Analysis, Example, Options, Vary
+from support.analysis.base import Analysis, Example, Options, TableMaker, Vary
 from support.analysis.bounds import Bound, raise_it
 from support.analysis.history_tables import layout_flags
 from support.analysis.life_cycle_checks import faults, fit_table, hidden_rates
@@ -172,10 +173,17 @@ class LifeCycles(Analysis):
         first = f"LogNormal(the stable stages, {p.initial_sd:g})"
         return [*rows, ("sigma_c", error, "count_sd"), ("the first year's N", first, "initial_sd")]
 
-    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
-        """The tLTRE, the forecast, the checks, and the matrix at the typical rates."""
+    def table_makers(self) -> dict[str, TableMaker]:
+        return {
+            "tltre": lambda result: growth_drivers(result).summary(),
+            "forecast": partial(forecasts.forecast_table, options=self.options),
+            "matrix": self._matrix_table,
+            "gof": fit_table,
+        }
+
+    def _matrix_table(self, result: Fit) -> pd.DataFrame:
+        """What the projection matrix implies, at the typical rates."""
         family = result.family
-        future = family.forecast(result, self.options["forecast"], seed=result.seed)
         draws = long_run(family.cycle, family.typical_rates(result))
         shown = {name: draws[name] for name in ("growth", "R0", "generation_time")}
         for name in "stable", "reproductive_value", "sensitivity", "elasticity":
@@ -185,12 +193,7 @@ class LifeCycles(Analysis):
         matrix = pd.DataFrame(
             {k: np.quantile(x, levels) for k, x in shown.items()}, list(forecasts.QUANTILES)
         )
-        return {
-            "tltre": growth_drivers(result).summary(),
-            "forecast": forecasts.forecast_table(future, self.options["threshold"]),
-            "matrix": matrix.T.rename_axis("quantity"),
-            "gof": fit_table(result),
-        }
+        return matrix.T.rename_axis("quantity")
 
     def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
         low, middle, high = tables["matrix"].loc["growth"]

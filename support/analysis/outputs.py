@@ -1,19 +1,23 @@
-"""The folder that `popdyn fit` writes."""
+"""The folder that `popdyn fit` writes: what goes into it, and what it may replace there."""
 
 import json
-import os
 import platform
+import shutil
+import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from support import __version__
+from support import __version__, destinations
+from support.analysis.base import Analysis
+from support.analysis.priors import to_yaml
 from support.data.tables import to_csv
-from support.errors import InputError
+from support.errors import InputError, PopdynError
 from support.sampling import Fit
 from support.sampling.fingerprint import library_versions
 from support.storage import read_versioned, write_text
@@ -21,48 +25,154 @@ from support.storage import read_versioned, write_text
 __all__: list[str] = []
 
 FORMAT_VERSION = 1
-_RESULTS = ("run.json", "report.html", "tltre.csv", "summary.csv", "posterior.nc")
+DRAWS, SUMMARY, PRIORS = "posterior.nc", "summary.csv", "priors.yaml"
+REPORT, RECORD = "report.html", "run.json"
+_IN_EVERY_REPORT = b"It was fitted with popdyn-book"
 
 
-def check_folder(out: Path, force: bool, inputs: Sequence[Path] = ()) -> None:
-    """Refuse, before any sampling, a folder that cannot be written or already holds a fit."""
-    nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise InputError(f"{nearest} is a file, but --out needs a folder.")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"Cannot write to {nearest}. Choose another --out.")
-    for path in inputs:
-        if path.resolve() in [(out / name).resolve() for name in _RESULTS]:
-            raise InputError(f"The results would overwrite {path}. Choose another --out.")
-    used = [name for name in (*_RESULTS, "priors.yaml") if (out / name).exists()]
-    used += sorted(path.name for path in out.glob("as-read-*"))
-    if used and not force:
-        raise InputError(
-            f"{out} already holds {', '.join(used)}. Choose another --out, or add --force to "
-            "replace the earlier fit."
-        )
+@dataclass(frozen=True)
+class FitFolder:
+    """Where a fit is to be written, and on what terms.
+
+    Attributes:
+        path: The folder, which need not exist yet.
+        analysis: What is being fitted.
+        force: Whether files that are there already may be replaced.
+        inputs: Every file that the fit reads. None of them is ever replaced or removed.
+        priors_file: The one of those that was given as `--priors`, if there is one.
+    """
+
+    path: Path
+    analysis: Analysis
+    force: bool
+    inputs: Sequence[Path]
+    priors_file: Path | None
+
+    def check_before_sampling(self, report: bool) -> None:
+        """Refuse now what `write` would refuse later."""
+        tables = [f"{name}.csv" for name in self.analysis.table_makers()]
+        names = [DRAWS, SUMMARY, *tables, *self._texts(), RECORD]
+        self._check([*names, REPORT] if report else names)
+
+    def write(
+        self,
+        result: Fit,
+        tables: Mapping[str, pd.DataFrame],
+        settings: Mapping[str, object],
+        report: str | None,
+    ) -> None:
+        """Write the whole fit in place of any earlier one, or else leave the folder as it was."""
+        with destinations.staging(self.path) as new:
+            try:
+                self._write_files(new, result, tables, settings, report)
+            except OSError as error:
+                raise PopdynError(
+                    f"The fit could not be written ({error}). {self.path} is as it was."
+                ) from error
+            # Whatever was really written is checked, whether or not it was foreseen.
+            names = [name for name in destinations.files_in(new) if name != RECORD]
+            names.append(RECORD)
+            try:
+                replaced, stale = self._check(names)
+                destinations.move_in(new, self.path, replaced, stale)
+            except InputError as error:
+                raise InputError(f"{error} {self._rescue(new)}") from None
+            except OSError as error:
+                raise PopdynError(f"A file is in the way ({error}). {self._rescue(new)}") from error
+
+    def holds_a_fit(self) -> bool:
+        """Whether an earlier fit is there."""
+        return bool(_earlier_fit(self.path))
+
+    def _as_read(self) -> dict[str, str]:
+        return {} if self.analysis.from_book else self.analysis.stored_files()
+
+    def _texts(self) -> dict[str, str]:
+        """The files whose contents are known before sampling."""
+        return self._as_read() | {PRIORS: to_yaml(self.analysis.priors)}
+
+    def _write_files(
+        self,
+        new: Path,
+        result: Fit,
+        tables: Mapping[str, pd.DataFrame],
+        settings: Mapping[str, object],
+        report: str | None,
+    ) -> None:
+        result.save(new / DRAWS)
+        write_text(new / SUMMARY, to_csv(result.summary.reset_index(), digits=6))
+        for name, table in tables.items():
+            write_text(new / f"{name}.csv", to_csv(table.reset_index(), digits=6))
+        for name, text in self._texts().items():
+            write_text(new / name, text)
+        if report is not None:
+            write_text(new / REPORT, report)
+        inputs = self.analysis.inputs
+        record = {
+            "format_version": FORMAT_VERSION,
+            "model": self.analysis.model,
+            "inputs": [{"file": name, "sha256": sha256} for name, sha256 in inputs.items()],
+            **settings,
+            "priors": self.analysis.priors,
+            "notes": self.analysis.notes,
+            "as_read": list(self._as_read()),
+            "tables": [f"{name}.csv" for name in tables],
+            "files": destinations.files_in(new),
+            **_how_it_was_sampled(result),
+        }
+        write_text(new / RECORD, json.dumps(record, indent=2) + "\n")
+
+    def _check(self, names: Sequence[str]) -> tuple[list[str], list[str]]:
+        """Of these outputs, the ones to move in; and the earlier fit's other files, to remove."""
+        replaced = [name for name in names if not self._is_already_in_place(name)]
+        earlier = _earlier_fit(self.path)
+        stale = [
+            name
+            for name in earlier
+            if name not in names and not destinations.is_one_of(self.path / name, self.inputs)
+        ]
+        destinations.check_replaceable(self.path, [*replaced, *stale], self.inputs)
+        taken = destinations.existing(self.path, replaced)
+        if taken and not self.force:
+            others = [name for name in taken if name not in earlier]
+            held = ["an earlier fit"] if earlier else []
+            if others:
+                held.append(f"{destinations.listed(others)}, which this fit would replace")
+            raise InputError(
+                f"{self.path} already holds {', and '.join(held)}. Choose another --out, or add "
+                "--force if you can do without what is there."
+            )
+        return replaced, stale
+
+    def _is_already_in_place(self, name: str) -> bool:
+        """Whether an input is the very file that this output would be, and so can stay untouched.
+
+        That lets a user edit a fit's `priors.yaml`, or take its data as they were read, and then
+        fit again into the same folder.
+        """
+        path = self.path / name
+        if name == PRIORS and self.priors_file:
+            return destinations.is_one_of(path, [self.priors_file])
+        if not destinations.is_one_of(path, self.inputs):
+            return False
+        texts = self._texts()
+        return name in texts and path.read_bytes() == texts[name].encode()
+
+    def _rescue(self, new: Path) -> str:
+        """Keep a finished fit that cannot be moved in, and say where it is."""
+        with suppress(OSError):
+            elsewhere = tempfile.mkdtemp(prefix="popdyn-fit-")
+            shutil.copytree(new, elsewhere, dirs_exist_ok=True)
+            return f"{self.path} is as it was, and the new fit is in {elsewhere}."
+        return f"{self.path} is as it was."
 
 
-def write_fit(
-    out: Path,
-    result: Fit,
-    model: str,
-    inputs: Mapping[str, str],
-    settings: Mapping[str, object],
-    tables: Mapping[str, pd.DataFrame],
-    files: Mapping[str, str],
-) -> None:
-    """Write the draws, the tables, any other files and, last, `run.json`. Stale ones go."""
+def _how_it_was_sampled(result: Fit) -> dict[str, Any]:
     verdict = {
         name: None if isinstance(value, float) and not isfinite(value) else value
         for name, value in asdict(result.verdict).items()
     }
-    record = {
-        "format_version": FORMAT_VERSION,
-        "model": model,
-        "inputs": [{"file": name, "sha256": sha256} for name, sha256 in inputs.items()],
-        **settings,
-        "tables": [f"{name}.csv" for name in tables],
+    return {
         "seed": result.seed,
         "sampler": {
             "chains": result.posterior.sizes["chain"],
@@ -80,30 +190,31 @@ def write_fit(
         },
         "gate": {"passed": result.verdict.passed, **verdict, "limits": asdict(result.profile.gate)},
     }
-    earlier = _written_earlier(out)
-    result.save(out / "posterior.nc")
-    for stale in {*_RESULTS, *earlier} - {"posterior.nc", *files}:
-        (out / stale).unlink(missing_ok=True)
-    for name, table in {"summary": result.summary, **tables}.items():
-        write_text(out / f"{name}.csv", to_csv(table.reset_index(), digits=6))
-    for name, text in files.items():
-        write_text(out / name, text)
-    write_text(out / "run.json", json.dumps(record, indent=2) + "\n")
 
 
-def _written_earlier(out: Path) -> list[str]:
-    """The files that only the earlier fit in this folder could name."""
+def _earlier_fit(folder: Path) -> list[str]:
+    """The files that an earlier fit wrote in this folder, and that are still there."""
     try:
-        record = read_record(out)
-        names = [Path(name).name for name in record.get("as_read", []) + record.get("tables", [])]
+        record = read_record(folder)
+        names = {RECORD, *(record.get("files") or _files_of_an_old_record(folder, record))}
     except (InputError, TypeError):
         return []
-    return [name for name in names if name.endswith((".csv", ".geojson"))]
+    return sorted(destinations.files_among(folder, names))
+
+
+def _files_of_an_old_record(folder: Path, record: Mapping[str, Any]) -> list[str]:
+    """The first two releases did not list all their files, and the first did not list tables."""
+    tables = record.get("tables", ["tltre.csv"] if record["model"] == "ipm" else [])
+    names = [DRAWS, SUMMARY, PRIORS, *record.get("as_read", []), *tables]
+    with suppress(OSError):
+        if _IN_EVERY_REPORT in (folder / REPORT).read_bytes():
+            names.append(REPORT)
+    return names
 
 
 def read_record(folder: Path) -> dict[str, Any]:
     """The contents of `run.json`, if this release can read them."""
-    path = folder / "run.json"
+    path = folder / RECORD
     record = read_versioned(path, "fit", FORMAT_VERSION)
     if absent := {"model", "options", "inputs"} - set(record):
         raise InputError(f"{path} is damaged: it has no {min(absent)!r}.")

@@ -1,5 +1,6 @@
 """Capture histories: of 0s and 1s for `cjs`, and with states for `multistate`."""
 
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from support.analysis.base import Analysis, Example, Options, Vary
+from support.analysis.base import Analysis, Example, Options, TableMaker, Vary
 from support.analysis.capture_checks import faults, gof_table, tests_by_kind
 from support.analysis.capture_reading import Found, listed, read_captures
 from support.analysis.history_tables import (
@@ -178,10 +179,17 @@ class _Marked(Analysis):
         cases: pd.DataFrame = result.family.cases()
         return cases.drop(columns="inseparable")
 
-    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
+    def table_makers(self) -> dict[str, TableMaker]:
+        return {"rates": self._rates_table, "gof": self._gof_table}
+
+    @abstractmethod
+    def _gof_table(self, result: Fit) -> pd.DataFrame:
+        """The tests of fit."""
+
+    def _rates_table(self, result: Fit) -> pd.DataFrame:
         """The rates on the probability scale."""
         cases = self.cases(result).rename(columns={name: f"{name}_" for name in _SUMMARY})
-        return {"rates": cases.join(result.summary[_SUMMARY]).set_index("rate")}
+        return cases.join(result.summary[_SUMMARY]).set_index("rate")
 
     def cautions(self, result: Fit) -> list[str]:
         if not (column := self.found.unused_age):
@@ -249,9 +257,9 @@ class Recapture(_Marked):
     def _tests(self) -> pd.DataFrame:
         return tests_by_kind(self.found.captures)
 
-    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
-        """The rates, and the standard tests."""
-        return {**super().extra_tables(result), "gof": gof_table(self._tests)}
+    def _gof_table(self, result: Fit) -> pd.DataFrame:
+        """The standard tests, which need only the data."""
+        return gof_table(self._tests)
 
     def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
         tests = tables["gof"].query("group == 'all'").drop(columns="group").rename_axis(None)
@@ -304,12 +312,11 @@ class Multistate(_Marked):
     def report_section(cls) -> str:
         return Recapture.report_section().replace("# Survival", "# Survival and movement", 1)
 
-    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
-        """The rates, and the posterior predictive check."""
+    def _gof_table(self, result: Fit) -> pd.DataFrame:
+        """The posterior predictive check."""
         check = freeman_tukey_check(*result.family.replicate(result)["m-array"])
         row = {"group": "all", "statistic": check.observed.mean(), "df": None, "p": check.p_value()}
-        gof = pd.DataFrame([row], pd.Index(["Freeman-Tukey"], name="test"))
-        return {**super().extra_tables(result), "gof": gof}
+        return pd.DataFrame([row], pd.Index(["Freeman-Tukey"], name="test"))
 
     def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
         return [
@@ -320,7 +327,7 @@ class Multistate(_Marked):
 
     def cautions(self, result: Fit) -> list[str]:
         found = super().cautions(result)
-        if self.extra_tables(result)["gof"]["p"].iloc[0] < 0.025:
+        if self._gof_table(result)["p"].iloc[0] < 0.025:
             found.append(
                 "The model fits the m-array poorly, so its intervals may be too narrow. Try `time` "
                 "or `state` in each formula, and `marking` in survival for transients. Animals "

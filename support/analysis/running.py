@@ -7,18 +7,19 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from rich.console import Console
 
 from support.analysis.base import Analysis, ModelWarning
 from support.analysis.bounds import bound_warnings
-from support.analysis.outputs import check_folder, read_record, write_fit
-from support.analysis.priors import overlay, read_priors, to_yaml
+from support.analysis.outputs import DRAWS, FitFolder, read_record
+from support.analysis.priors import overlay, read_priors
 from support.analysis.registry import declaration
 from support.data.tables import Reading, Source
 from support.data.tables.sources import locate
-from support.errors import InputError
+from support.destinations import check_folder
+from support.errors import InputError, PopdynError
 from support.sampling import SEED, ConvergenceError, Fit, Profile, load_fit
-from support.storage import write_text
 
 __all__ = ["EXAMPLES", "check", "fit", "load"]
 
@@ -111,11 +112,16 @@ def fit(
     Without one, a sign that the model does not suit the data is a `ModelWarning`.
     """
     unheard = console is None
-    console, folder = console or Console(quiet=True), None if out is None else Path(out)
-    if folder:
-        paths = [locate(source)[0] for source in sources if isinstance(source, str | os.PathLike)]
-        check_folder(folder, force, paths)
+    console = console or Console(quiet=True)
+    if out is not None:
+        check_folder(Path(out))
     analysis = check(model, *sources, **options)
+    folder = None
+    if out is not None:
+        inputs = _files_among([*sources, *options.values()])
+        priors_file = next(iter(_files_among([options.get("priors")])), None)
+        folder = FitFolder(Path(out).resolve(), analysis, force, inputs, priors_file)
+        folder.check_before_sampling(report)
     for note in analysis.notes:
         console.print(f"Note: {note}", style="yellow")
     console.print(
@@ -132,18 +138,46 @@ def fit(
         result = failure.fit
     tables = analysis.extra_tables(result)
     cautions = analysis.cautions(result) + bound_warnings(analysis.bounds(), result)
-    if folder:
-        files = {} if analysis.from_book else analysis.stored_files()
-        record = {
-            "options": analysis.options | {"profile": result.profile.name, **tuning},
-            "priors": analysis.priors,
-            "notes": analysis.notes,
-            "warnings": cautions,
-            "as_read": list(files),
-        }
-        files["priors.yaml"] = to_yaml(analysis.priors)
-        write_fit(folder, result, model, analysis.inputs, record, tables, files)
 
+    if folder:
+        chosen = analysis.options | {"profile": result.profile.name, **tuning}
+        record = {"options": chosen, "warnings": cautions}
+        try:
+            page = _report(console, analysis, result, tables, cautions) if report else None
+        except PopdynError:  # A report that fails must not cost the draws.
+            folder.write(result, tables, record, report=None)
+            raise
+        except KeyboardInterrupt:  # Nor must Ctrl-C, unless it is meant to save an earlier fit.
+            if not folder.holds_a_fit():
+                folder.write(result, tables, record, report=None)
+            raise
+        folder.write(result, tables, record, page)
+    _show(console, analysis, result, tables, cautions)
+    if out is not None:
+        console.print(f"The results are in {Path(out)}")
+    if unheard:
+        for caution in cautions:
+            warnings.warn(caution, ModelWarning, stacklevel=2)
+    if must_converge and not result.verdict.passed:
+        raise ConvergenceError(result)
+    return result
+
+
+def _files_among(values: Sequence[Any]) -> list[Path]:
+    """The files that these arguments name. Any option might name one, so all are tried."""
+    paths = [locate(value)[0] for value in values if isinstance(value, str | os.PathLike)]
+    # Unlike `Path.is_file`, this does not fail on a formula that is too long for a file's name.
+    return [path for path in paths if os.path.isfile(path)]  # noqa: PTH113
+
+
+def _show(
+    console: Console,
+    analysis: Analysis,
+    result: Fit,
+    tables: Mapping[str, pd.DataFrame],
+    cautions: list[str],
+) -> None:
+    """Print the main estimates, what they mean, and the gate's verdict."""
     shown = result.summary[result.summary.index.str.match(analysis.in_headline)]
     shown = shown[["mean", "sd", "q2.5", "q97.5"]].rename_axis(None)
     console.print(shown.to_string(float_format="{:z.4g}".format))
@@ -154,19 +188,20 @@ def fit(
     console.print(str(result.verdict), style="green" if result.verdict.passed else "red")
     if not result.verdict.passed:
         console.print("Try --effort 3 for R-hat or ESS, and --target-accept 0.999 for divergences.")
-    if folder and report:
-        from support.analysis.report import make_report  # Slow to import.
 
-        # In a notebook, even a quiet console would leave an empty widget behind.
-        with nullcontext() if console.quiet else console.status("Writing the report"):
-            write_text(folder / "report.html", make_report(analysis, result, tables, cautions))
-    if folder:
-        console.print(f"The results are in {folder}")
-    for caution in cautions if unheard else ():
-        warnings.warn(caution, ModelWarning, stacklevel=2)
-    if must_converge and not result.verdict.passed:
-        raise ConvergenceError(result)
-    return result
+
+def _report(
+    console: Console,
+    analysis: Analysis,
+    result: Fit,
+    tables: Mapping[str, pd.DataFrame],
+    cautions: list[str],
+) -> str:
+    from support.analysis.report import make_report  # Slow to import.
+
+    # In a notebook, even a quiet console would leave an empty widget behind.
+    with nullcontext() if console.quiet else console.status("Writing the report"):
+        return make_report(analysis, result, tables, cautions)
 
 
 def load(folder: str | Path) -> tuple[Analysis, Fit]:
@@ -182,4 +217,4 @@ def load(folder: str | Path) -> tuple[Analysis, Fit]:
     analysis.priors = record.get("priors", analysis.priors)
     analysis.notes = record.get("notes", [])
     analysis.inputs = {item["file"]: item["sha256"] for item in record["inputs"]}
-    return analysis, analysis.family.attach(load_fit(folder / "posterior.nc"))
+    return analysis, analysis.family.attach(load_fit(folder / DRAWS))

@@ -1,13 +1,14 @@
 """`year` or `date`, and `count`, with optional sites, effort, known errors and covariates."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from support.analysis import forecasts
-from support.analysis.base import Analysis, Example, Options, Priors, Vary
+from support.analysis.base import Analysis, Example, Options, Priors, TableMaker, Vary
 from support.analysis.bounds import NO_CROWDING, Bound
 from support.analysis.forecasts import QUANTILES, chance_in_words
 from support.analysis.options import Option, covariate
@@ -119,17 +120,20 @@ class Trend(Analysis):
         """Whether `sigma_obs` is a parameter."""
         return bool(np.isnan(fixed_errors(self.data, self.options["error"])).any())
 
-    def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
-        """The forecast, and the percentage change over the span."""
-        future = result.family.forecast(result, self.options["forecast"], seed=result.seed)
-        forecast = forecasts.forecast_table(future, self.options["threshold"])
+    def table_makers(self) -> dict[str, TableMaker]:
+        return {
+            "forecast": partial(forecasts.forecast_table, options=self.options),
+            "change": self._change_table,
+        }
 
+    def _change_table(self, result: Fit) -> pd.DataFrame:
+        """The percentage change over the span, and the chances of a fall."""
         draws = percentage_change(result, self.options["span"], seed=result.seed).to_pandas()
         change = {"years": self.options["span"]}
         change |= {name: draws.quantile(q) for name, q in QUANTILES.items()}
         change |= {"fall": (draws < 0).mean()}
         change |= {f"fall_{size}": (draws <= -size).mean() for size in _FALLS}
-        return {"forecast": forecast, "change": pd.DataFrame(change).rename_axis("change")}
+        return pd.DataFrame(change).rename_axis("change")
 
     def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
         change = tables["change"]

@@ -1,8 +1,10 @@
 """The `popdyn` command. Slow imports wait inside each subcommand, so that `--help` is instant."""
 
+import _thread
 import gc
 import io
 import sys
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -89,11 +91,29 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:  # A name that the terminal cannot show must not stop us.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    sys.unraisablehook = _pass_on_ctrl_c
     try:
         popdyn(prog_name="popdyn")
     except (PopdynError, OSError) as error:
-        click.echo(f"Error: {error}", err=True)
+        click.echo(f"Error: {error}{_remedy(error)}", err=True)
         bad_input = isinstance(error, InputError | DataUnavailableError)
         sys.exit(EXIT_BAD_INPUT if bad_input else EXIT_FAILED)
     finally:
         gc.freeze()
+
+
+def _pass_on_ctrl_c(lost: Any) -> None:
+    """While compiling, Ctrl-C may land in a callback from C, where Python can only print it."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        threading.Timer(0.05, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
+def _remedy(error: Exception) -> str:
+    if isinstance(error, OSError) and ".pytensor" in str(error.filename):
+        return (
+            ". PyTensor keeps compiled models there. To use a folder that you can write to, set "
+            "the environment variable PYTENSOR_FLAGS to base_compiledir=FOLDER."
+        )
+    return ""

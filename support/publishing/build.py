@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from support.data.twins import real_files
+from support.destinations import check_replaceable
 from support.errors import InputError
 from support.publishing.chapters import NOTEBOOKS, Chapter, read_chapters
 from support.publishing.execution import ChapterError, Kernels
@@ -81,6 +82,8 @@ def build_book(
             source = _data_source(chapter, "real" if freeze else data, console)
             own = {k: v for k, v in overrides.items() if k in chapter.parameters}
             runs[chapter] = Run(profile, source, own)
+        for chapter in runs:
+            _check_not_the_users(store / f"{chapter.name}.ipynb")
         pages |= _run_chapters(runs, store, console, trials, rerun)
 
         for chapter in chosen if freeze else ():
@@ -89,7 +92,8 @@ def build_book(
         with console.status("Rendering"):
             index = render(root, pages, out, solutions)
         for chapter in chosen if freeze else ():
-            pages[chapter.name].metadata.popdyn.pop("key", None)
+            for name in "key", "cells":
+                pages[chapter.name].metadata.popdyn.pop(name, None)
             _write(pages[chapter.name], root / NOTEBOOKS / f"{chapter.name}.ipynb")
     return index
 
@@ -112,6 +116,26 @@ def _check_overrides(chosen: list[Chapter], overrides: Mapping[str, object]) -> 
             raise InputError(f"No chosen chapter has a parameter {name!r}. They have: {others}.")
         if isinstance(defaults[name], int | float) and not isinstance(value, int | float):
             raise InputError(f"-p {name} needs a value like {defaults[name]!r}, not {value!r}.")
+
+
+def _check_not_the_users(path: Path) -> None:
+    """Refuse to replace a notebook that no build wrote, or that someone has worked in since."""
+    check_replaceable(path.parent, [path.name])
+    if not path.exists():
+        return
+    page = read_page(path)
+    record = page.metadata.get("popdyn", {}) if page else {}
+    # The first two releases recorded no digest of the cells.
+    if page and "key" in record and record.get("cells") in (None, _digest_of_cells(page)):
+        return
+    raise InputError(
+        f"{path} would be replaced, but it has been edited or no build wrote it. Move it, or "
+        "choose another --out."
+    )
+
+
+def _digest_of_cells(page: NotebookNode) -> str:
+    return hashlib.sha256(repr([cell.source for cell in page.cells]).encode()).hexdigest()
 
 
 def _existing_page(chapter: Chapter, store: Path, committed: Path) -> NotebookNode | None:
@@ -161,7 +185,7 @@ def _run_chapters(
                 )
             finally:
                 progress.remove_task(task)
-            page.metadata.popdyn["key"] = key
+            page.metadata.popdyn.update(key=key, cells=_digest_of_cells(page))
             _write(page, path)
             console.print(f"{chapter.name}: done")
         for warning in page.metadata.popdyn.warnings:

@@ -3,7 +3,6 @@
 import html
 import io
 import re
-import tempfile
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -11,16 +10,19 @@ import yaml
 from bs4 import BeautifulSoup, Tag
 from playwright.sync_api import Page
 from pypdf import PdfReader
+from pypdf.errors import PyPdfError
 
+from support.destinations import staging
 from support.errors import PopdynError
 from support.publishing.browser import open_browser
 from support.publishing.chapters import NOTEBOOKS
 from support.publishing.pages import committed_pages
+from support.publishing.products import Product
 from support.publishing.rendering import render
-from support.storage import replacing
 
 __all__: list[str] = []
 
+_PDF = "book.pdf"
 _FOR_THE_SCREEN = "a.headerlink, .onlyprint, .sd-badge, details.hide, .remove-input .cell_input"
 _HEAD = """<!doctype html><html lang="en" data-theme="light">
 <meta charset="utf-8"><title>{title}</title>
@@ -42,13 +44,25 @@ _NUMBER = """(pages) => document.querySelectorAll("nav a").forEach(
 
 def make_pdf(root: Path, out: Path, solutions: bool = True) -> Path:
     """Print the committed notebooks to `out/book.pdf`."""
-    out.mkdir(parents=True, exist_ok=True)
-    with open_browser() as browser, tempfile.TemporaryDirectory(dir=out, prefix=".pdf-") as scratch:
-        site = render(root, committed_pages(root), Path(scratch), solutions).parent
-        content = print_site(root, site, browser.new_page())
-    with replacing(out / "book.pdf") as part:
-        part.write_bytes(content)
-    return out / "book.pdf"
+    product = Product(out, "pdf", lambda folder: _old_pdf(root, folder))
+    product.check([_PDF])
+    with open_browser() as browser, staging(out) as scratch, staging(out) as new:
+        site = render(root, committed_pages(root), scratch, solutions).parent
+        (new / _PDF).write_bytes(print_site(root, site, browser.new_page()))
+        product.replace_with(new)
+    return out / _PDF
+
+
+def _old_pdf(root: Path, folder: Path) -> list[str]:
+    """An earlier release's PDF has the book's title, and was last saved by a browser's printer."""
+    try:
+        about = PdfReader(folder / _PDF, strict=True).metadata
+    except (OSError, PyPdfError):
+        return []
+    title = yaml.safe_load((root / "_config.yml").read_bytes()).get("title")
+    if about and about.title == title and str(about.producer).startswith("Skia/PDF"):
+        return [_PDF]
+    return []
 
 
 def print_site(root: Path, site: Path, tab: Page) -> bytes:

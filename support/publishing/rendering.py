@@ -5,7 +5,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tempfile
 from collections.abc import Mapping
 from importlib.metadata import distributions
 from pathlib import Path
@@ -13,9 +12,11 @@ from pathlib import Path
 import nbformat
 from nbformat import NotebookNode
 
-from support.errors import InputError, PopdynError
+from support.destinations import files_in, staging
+from support.errors import PopdynError
 from support.publishing.chapters import CHAPTERS, NOTEBOOKS
 from support.publishing.hosting import repository, with_links
+from support.publishing.products import Product
 from support.publishing.solutions import without_solutions
 from support.storage import code_digest
 
@@ -23,7 +24,11 @@ __all__: list[str] = []
 
 # Jupyter Book reads some of its files in the default encoding, which on Windows is not UTF-8.
 _JUPYTER_BOOK = [sys.executable, "-Xutf8", "-c", "from jupyter_book.cli.main import main; main()"]
-_STAMP = ".rendered"  # Holds a digest of what a site was made from, and of the site itself.
+# At the top of a site that an earlier release made, besides the folders whose names start with _.
+_IN_AN_OLD_SITE = {
+    *(".buildinfo", ".rendered", "book", "objects.inv", "searchindex.js"),
+    *("genindex.html", "index.html", "py-modindex.html", "search.html"),
+}
 
 
 class RenderError(PopdynError):
@@ -31,14 +36,22 @@ class RenderError(PopdynError):
 
 
 def check_destination(out: Path) -> None:
-    """Refuse to replace an `html` folder that Sphinx did not make."""
-    html = out / "html"
-    if (
-        html.exists()
-        and not (html / ".buildinfo").exists()
-        and (html.is_file() or any(html.iterdir()))
-    ):
-        raise InputError(f"{html} exists and is not a built book. Choose another --out.")
+    """Refuse an `html` folder that is not a book of ours, or that cannot be replaced."""
+    _site(out).check_has_folder_to_itself("a built book")
+
+
+def _site(out: Path) -> Product:
+    return Product(out / "html", "site", _files_of_an_old_site, keep_edits=False)
+
+
+def _files_of_an_old_site(html: Path) -> list[str]:
+    if not ((html / ".buildinfo").is_file() and (html / NOTEBOOKS).is_dir()):
+        return []
+    return [
+        name
+        for name in files_in(html)
+        if name.startswith("_") or name.partition("/")[0] in _IN_AN_OLD_SITE
+    ]
 
 
 def software() -> tuple[str, list[str]]:
@@ -47,10 +60,11 @@ def software() -> tuple[str, list[str]]:
     return code_digest(Path(__file__).parents[1]), installed
 
 
-def _digest(folder: Path, context: object) -> bytes:
-    files = sorted(path for path in folder.rglob("*") if path.is_file() and path.name != _STAMP)
-    found = [(f.relative_to(folder), hashlib.sha256(f.read_bytes()).digest()) for f in files]
-    return hashlib.sha256(repr((found, context)).encode()).hexdigest().encode()
+def _digest(folder: Path, context: object) -> str:
+    files = {
+        name: hashlib.sha256((folder / name).read_bytes()).digest() for name in files_in(folder)
+    }
+    return hashlib.sha256(repr((files, context)).encode()).hexdigest()
 
 
 def render(
@@ -59,10 +73,10 @@ def render(
     """Build in a scratch copy of the book, then move the result to `out/html`.
 
     A site that was made from the very same files and software, and not touched since, is kept.
+    Files that the user has added to the site always are.
     """
-    out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".render-", dir=out) as scratch:
-        source = Path(scratch, "source")
+    with staging(out) as scratch:
+        source = scratch / "source"
         left_out = {root / CHAPTERS, root / NOTEBOOKS, out}
         shutil.copytree(
             root / "book",
@@ -77,9 +91,9 @@ def render(
             shown = with_links(name, page if solutions else without_solutions(page), address)
             nbformat.write(shown, source / NOTEBOOKS / f"{name}.ipynb")
 
-        html, inputs = out / "html", _digest(source, software())
-        if (html / _STAMP).is_file() and (html / _STAMP).read_bytes() == _digest(html, inputs):
-            return html / "index.html"
+        site, sources = _site(out), _digest(source, software())
+        if site.is_made_from(sources):
+            return site.folder / "index.html"
 
         command = [*_JUPYTER_BOOK, "build", str(source), "--warningiserror", "--keep-going", "-q"]
         done = subprocess.run(
@@ -90,9 +104,5 @@ def render(
             log = log.split("Traceback (most")[0].strip() or log
             raise RenderError(f"jupyter-book failed:\n{log.replace(str(source), '.')}")
 
-        built = source / "_build" / "html"
-        (built / _STAMP).write_bytes(_digest(built, inputs))
-        if html.exists():
-            html.rename(Path(scratch, "previous"))
-        built.rename(html)
-    return html / "index.html"
+        site.replace_with(source / "_build" / "html", sources)
+    return site.folder / "index.html"

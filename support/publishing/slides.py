@@ -3,7 +3,6 @@
 import html
 import re
 import shutil
-import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 from string import Template
@@ -14,9 +13,11 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
+from support.destinations import files_in, staging
 from support.errors import InputError
 from support.publishing.excerpts import Excerpts
 from support.publishing.pages import committed_pages
+from support.publishing.products import Product
 from support.publishing.prose import escape
 
 __all__: list[str] = []
@@ -49,14 +50,12 @@ _MARKDOWN.use(dollarmath_plugin, renderer=_maths)
 
 def make_slides(root: Path, out: Path) -> Path:
     """Write `out/slides`, which needs no network and no other folder. Returns its index."""
-    folder, excerpts = out / "slides", Excerpts(root, committed_pages(root))
-    ours = (folder / "static" / "reveal.js").exists()
-    if folder.exists() and not ours and (folder.is_file() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists and is not a set of built slides. Choose another --out.")
+    product = Product(out / "slides", "slides", lambda folder: _files_of_old_slides(root, folder))
+    product.check_has_folder_to_itself("a set of built slides")
+    excerpts = Excerpts(root, committed_pages(root))
     template = Template((root / SLIDES / "deck.html").read_text("utf-8"))
-    out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".slides-", dir=out) as scratch:
-        fresh, links = Path(scratch, "slides"), []
+    with staging(out) as fresh:
+        links = []
         _copy_libraries(root, fresh / "static")
         for source in sorted((root / SLIDES).glob("*.md")):
             text = source.read_text("utf-8-sig")
@@ -73,10 +72,15 @@ def make_slides(root: Path, out: Path) -> Path:
         (fresh / "index.html").write_text(
             template.substitute(title="Lectures", slides=index), "utf-8"
         )
-        if folder.exists():
-            folder.rename(Path(scratch, "previous"))
-        fresh.rename(folder)
-    return folder / "index.html"
+        product.replace_with(fresh)
+    return product.folder / "index.html"
+
+
+def _files_of_old_slides(root: Path, folder: Path) -> list[str]:
+    if not (folder / "static" / "LICENSE-reveal.txt").exists():
+        return []
+    decks = {"index.html", *(f"{source.stem}.html" for source in (root / SLIDES).glob("*.md"))}
+    return [name for name in files_in(folder) if name in decks or name.startswith("static/")]
 
 
 def _copy_libraries(root: Path, static: Path) -> None:

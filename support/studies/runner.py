@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from support import __version__
+from support.destinations import check_replaceable
 from support.errors import InputError, PopdynError
 from support.studies import results as store
 from support.studies.cluster import connect, package_digest, work
@@ -56,6 +57,7 @@ def run_study(
 
     with lock:
         _claim(out, study, seed)
+        check_replaceable(out, store.FILES)
         results = load_study(out)
         finished = results.replicates.query("status != 'failed'")
         done = set(zip(finished["setting"], finished["replicate"], strict=True))

@@ -1,9 +1,12 @@
 """`popdyn assignment`: a data set and a notebook for each student, and a key."""
 
+import csv
 import hashlib
+import io
 import json
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +21,8 @@ from support.analysis.registry import declaration
 from support.data.tables import Reading, Source, to_csv
 from support.data.tables.layout import header_names, read_rows
 from support.data.tables.reading import tidy
-from support.data.tables.sources import is_kind, read_text
+from support.data.tables.sources import is_kind, locate, read_text
+from support.destinations import check_replaceable
 from support.errors import InputError
 from support.publishing.chapters import Chapter
 from support.publishing.hosting import install_cell, repository
@@ -31,6 +35,8 @@ __all__ = ["make_assignment"]
 FORMAT_VERSION = 1
 MAX_STUDENTS = 2_000
 _COLUMNS = "id", "student", "name", "email"
+_KEY = "instructor/key.csv"
+_FROM_A_FIT = "mean", "sd", "q2.5", "q50", "q97.5", "ess_bulk", "ess_tail", "r_hat", "converged"
 
 
 def make_assignment(
@@ -57,25 +63,56 @@ def make_assignment(
     for name, data in sets.items():
         own = data.files | {"assignment.ipynb": _notebook(model, name, data)}
         files |= {f"students/{_folder(name)}/{file}": text for file, text in own.items()}
-    write_all(out, files, force)
+    roster = [locate(students)[0]]
+    truths = {name: _truths(name, data) for name, data in sets.items()}
+    key = pd.concat(truths.values(), ignore_index=True)
+    check_replaceable(out, [_KEY], roster)
+    if not force:
+        _require_nothing_lost(out / _KEY, key, to_come=_FROM_A_FIT if fits else ())
+    write_all(out, files, force, roster)
 
-    tables = []
-    for number, (name, data) in enumerate(sets.items(), 1):
-        table = pd.Series(data.truth, name="truth").rename_axis("parameter").reset_index()
-        table.insert(0, "folder", _folder(name))
-        table.insert(0, "student", name)
-        if fits:
+    if fits:
+        tables = []
+        for number, (name, data) in enumerate(sets.items(), 1):
             paths = [out / "students" / _folder(name) / file for file in data.files]
             options: dict[str, Any] = data.options | {"profile": profile, "must_converge": False}
             result = analysis.fit(model, *paths, **options)
             console.print(f"{number} of {len(sets)}, {name}: {result.verdict}")
-            table = table.join(result.summary, on="parameter").assign(
-                converged=result.verdict.passed
-            )
-        tables.append(table)
-    key = pd.concat(tables, ignore_index=True)
-    write_text(out / "instructor" / "key.csv", to_csv(key, digits=6))
+            table = truths[name].join(result.summary, on="parameter")
+            tables.append(table.assign(converged=result.verdict.passed))
+        key = pd.concat(tables, ignore_index=True)
+        if not force:
+            _require_nothing_lost(out / _KEY, key)
+    write_text(out / _KEY, to_csv(key, digits=6))
     return key
+
+
+def _truths(name: str, data: analysis.Example) -> pd.DataFrame:
+    table = pd.Series(data.truth, name="truth").rename_axis("parameter").reset_index()
+    table.insert(0, "folder", _folder(name))
+    table.insert(0, "student", name)
+    return table
+
+
+def _require_nothing_lost(path: Path, key: pd.DataFrame, to_come: Sequence[str] = ()) -> None:
+    """A key may gain students and reference fits, but every cell that it has must stay.
+
+    `to_come` names the columns that `key` does not have yet, and that are not compared.
+    """
+    if not path.exists():
+        return
+    new = list(csv.DictReader(io.StringIO(to_csv(key, digits=6))))
+    old = csv.DictReader(io.StringIO(path.read_text("utf-8-sig", errors="replace")))
+    columns = [name for name in old.fieldnames or () if name not in to_come]
+    if set(columns) <= set(key):
+        kept = {tuple(row[name] for name in columns) for row in new}
+        # DictReader puts any cells beyond the header under None.
+        if all(None not in row and tuple(row[name] for name in columns) in kept for row in old):
+            return
+    raise InputError(
+        f"{path} has rows or columns that the new key would change or leave out. Choose another "
+        "--out, or add --force to replace it."
+    )
 
 
 def read_roster(source: Source) -> list[str]:

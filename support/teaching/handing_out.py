@@ -1,28 +1,33 @@
 """Write files for people to work in, without destroying work that they have done."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from support import destinations
 from support.errors import InputError
 from support.storage import write_text
 
 __all__: list[str] = []
 
 
-def write_all(folder: Path, files: Mapping[str, str], force: bool) -> None:
+def write_all(
+    folder: Path, files: Mapping[str, str], force: bool, inputs: Sequence[Path] = ()
+) -> None:
     """Add what is missing. If any file exists and differs, write nothing, unless forced."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, but a folder is needed.")
-    changed = [
-        name
-        for name, text in files.items()
-        if (folder / name).exists() and (folder / name).read_bytes() != text.encode()
-    ]
+    destinations.check_folder(folder)
+    names = [name for name, text in files.items() if not _holds(folder / name, text)]
+    destinations.check_replaceable(folder, names, inputs)
+    changed = destinations.existing(folder, names)
     if changed and not force:
-        listed = ", ".join(changed[:5]) + f" and {len(changed) - 5} more" * (len(changed) > 5)
         raise InputError(
-            f"{folder} already holds a different {listed}. Choose another folder, or add --force "
-            "to replace them and lose any work in them."
+            f"{folder} already holds a different {destinations.listed(changed)}. Choose another "
+            "folder, or add --force to replace them and lose any work in them."
         )
-    for name, text in files.items():
-        write_text(folder / name, text)
+    with destinations.staging(folder) as new:
+        for name in names:
+            write_text(new / name, files[name])
+        destinations.move_in(new, folder, names)
+
+
+def _holds(path: Path, text: str) -> bool:
+    return path.is_file() and path.read_bytes() == text.encode()

@@ -1,6 +1,7 @@
 """`popdyn mark`: run students' notebooks, and collect what their self-checks say."""
 
 import re
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from nbformat import NotebookNode
 from rich.console import Console
 
 from support.data.tables import to_csv
-from support.errors import InputError
+from support.destinations import check_replaceable, existing
+from support.errors import InputError, PopdynError
 from support.publishing.execution import Kernels
 from support.publishing.pages import read_page
 from support.storage import book_root, write_text
@@ -37,7 +39,8 @@ def mark_folder(folder: Path, out: Path, console: Console, timeout: int, force: 
         raise InputError(f"There is no .ipynb file in {folder}, or in any folder inside it.")
     if out.is_dir() or out.suffix == ".ipynb":
         raise InputError(f"--out must name a CSV file, such as marks.csv, and not {out}.")
-    if out.exists() and not force:
+    check_replaceable(out.parent, [out.name], inputs=paths)
+    if existing(out.parent, [out.name]) and not force:
         raise InputError(f"{out} exists. Choose another --out, or add --force to replace it.")
     rows = []
     for number, path in enumerate(paths, 1):
@@ -45,7 +48,19 @@ def mark_folder(folder: Path, out: Path, console: Console, timeout: int, force: 
         console.print(f"Running {name} ({number} of {len(paths)})")
         for label, verdict, message in _verdicts(path, timeout):
             rows.append([name, label, verdict, _MARKS.get(verdict), message])
-        write_text(out, to_csv(pd.DataFrame(rows, columns=_COLUMNS)))
+        marks = to_csv(pd.DataFrame(rows, columns=_COLUMNS))
+        try:
+            write_text(out, marks)
+        except PermissionError as error:  # On Windows, the teacher is looking at the marks so far.
+            console.print(f"{out} cannot be updated while it is open elsewhere.", style="yellow")
+            if number == len(paths):
+                raise PopdynError(f"The marks are in {_save_elsewhere(marks)} instead.") from error
+
+
+def _save_elsewhere(marks: str) -> Path:
+    path = Path(tempfile.mkdtemp(prefix="popdyn-marks-"), "marks.csv")
+    write_text(path, marks)
+    return path
 
 
 def _verdicts(path: Path, timeout: int) -> Iterator[tuple[str, str, str]]:

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 from support import InputError, analysis, cli
 from support.analysis import EXAMPLES
+from support.analysis.outputs import FitFolder
 
 HOSTILE = '=HYPERLINK("x") <script>$\\x$ {eval}`1/0`'
 
@@ -49,6 +50,13 @@ def test_every_example_is_fitted_and_reported_from_the_command_line(example, tmp
         assert not cells.str.match(r"[=+@]|-\D").any(), path
 
     found, result = analysis.load(out)
+    # Each file that it wrote is one that it looks for before it samples.
+    for name in (path.name for path in out.iterdir()):
+        (other := tmp_path / f"holds {name}").mkdir()
+        (other / name).write_text("mine")
+        with pytest.raises(InputError, match=f"already holds {name}"):
+            FitFolder(other, found, False, [], None).check_before_sampling(True)
+
     assert found.to_csv() == printed
     assert result.verdict.passed
     assert list(json.loads((out / "run.json").read_text())["inputs"][0]) == ["file", "sha256"]
@@ -111,14 +119,6 @@ def test_community_priors_and_movement_by_species():
     )
     assert found.data.movement == {"Carolina Wren": 0.05, "Gray Catbird": 0.3}
     assert found.describe_priors().loc["alpha[Carolina Wren,Gray Catbird]", "prior"] == "0"
-
-
-def test_nothing_of_the_users_is_overwritten(write, tmp_path):
-    path = write((EXAMPLES / "state-space.csv").read_text(), "summary.csv")
-    with pytest.raises(InputError, match="would overwrite"):
-        analysis.fit("state-space", path, out=tmp_path, force=True)
-    with pytest.raises(InputError, match="--force"):
-        analysis.fit("state-space", EXAMPLES / "state-space.csv", out=tmp_path)
 
 
 def test_plain_histories_and_counts_are_fitted_together(tmp_path):

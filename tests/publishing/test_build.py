@@ -1,7 +1,9 @@
 import re
 
+import nbformat
 import pytest
 from filelock import FileLock
+from nbformat import v4
 
 from support import InputError
 from support.data import DataUnavailableError
@@ -49,7 +51,9 @@ def test_a_site_is_rendered_again_only_if_it_or_its_sources_changed(book):
     assert book.build().stat().st_mtime_ns == made
 
     (book.out / "html/book/notebooks/two.html").write_text("damaged")
+    (book.out / "html" / "CNAME").write_text("mine")
     book.build()
+    assert (book.out / "html" / "CNAME").read_text() == "mine"
     assert "Only prose" in book.html("two")
 
     (book.root / "book" / "static" / "new.css").write_text("p {}")
@@ -133,9 +137,11 @@ def test_code_needs_a_parameters_cell(book):
         book.build()
 
 
-def test_someone_elses_folder_is_not_replaced(book):
+@pytest.mark.parametrize("names", [["thesis.html"], [".buildinfo", "index.html"]])
+def test_someone_elses_folder_is_not_replaced_even_if_sphinx_made_it(book, names):
     (book.out / "html").mkdir(parents=True)
-    (book.out / "html" / "thesis.html").touch()
+    for name in names:
+        (book.out / "html" / name).touch()
     with pytest.raises(InputError, match="not a built book"):
         book.build()
 
@@ -143,3 +149,20 @@ def test_someone_elses_folder_is_not_replaced(book):
 def test_two_builds_do_not_share_a_folder(book):
     with FileLock(book.out / "executed" / ".lock"), pytest.raises(InputError, match="Another"):
         book.build()
+
+
+@pytest.mark.parametrize("theirs", ["no build wrote it", "edited"])
+def test_a_notebook_that_someone_has_worked_in_is_not_replaced(book, theirs):
+    path = book.out / "executed" / "two.ipynb"
+    path.parent.mkdir(parents=True)
+    page = v4.new_notebook(cells=[v4.new_markdown_cell("My own")])
+    if theirs == "edited":
+        book.write("one", code="1 / 0")  # The build then stops short of rendering.
+        with pytest.raises(ChapterError):
+            book.build()
+        page = read_page(path)
+        page.cells.append(v4.new_markdown_cell("My own"))
+    nbformat.write(page, path)
+    with pytest.raises(InputError, match=r"two\.ipynb would be replaced"):
+        book.build(rerun=True)
+    assert read_page(path).cells[-1].source == "My own"

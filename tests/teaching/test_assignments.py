@@ -59,3 +59,40 @@ def test_a_plain_list_is_a_roster_and_a_repeat_is_refused(tmp_path):
         make_assignment("cjs", path, tmp_path / "a", seed=2, fits=False)
     with pytest.raises(InputError, match=r"row 2.*appears twice"):
         make_assignment("cjs", roster("one", "One "), tmp_path / "b")
+
+
+def test_a_key_may_grow_but_loses_nothing_without_force(tmp_path):
+    def make(*students, **options):
+        return make_assignment("cjs", roster(*students), tmp_path, fits=False, **options)
+
+    key = tmp_path / "instructor" / "key.csv"
+    make("one")
+    make("late", "one")
+    assert set(pd.read_csv(key)["student"]) == {"late", "one"}
+    whole = key.read_text()
+    header, first, *rest = whole.splitlines()
+    for text, students in (
+        (whole, ["one"]),
+        ("\n".join([f"{header},mark", f"{first},7", *rest]), ["late", "one"]),
+        ("\n".join([header, f"{first},a remark", *rest]), ["late", "one"]),
+        (f"{whole}a remark\n", ["late", "one"]),
+        ("my own notes", ["late", "one"]),
+    ):
+        key.write_text(text)
+        before = contents(tmp_path)
+        with pytest.raises(InputError, match=r"key\.csv .*--force"):
+            make(*students, "new")
+        assert contents(tmp_path) == before
+    make("one", force=True)
+    assert set(pd.read_csv(key)["student"]) == {"one"}
+
+
+def test_the_roster_is_never_replaced_and_an_open_key_is_found_first(tmp_path, hold_open):
+    (key := tmp_path / "instructor" / "key.csv").parent.mkdir()
+    key.write_text("name\none\n")
+    with pytest.raises(InputError, match="one of your inputs"):
+        make_assignment("cjs", key, tmp_path, force=True)
+    hold_open(key)
+    with pytest.raises(InputError, match="close it"):
+        make_assignment("cjs", roster("one"), tmp_path, force=True)
+    assert list(contents(tmp_path).values()) == [b"name\none\n"]

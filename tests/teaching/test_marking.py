@@ -9,11 +9,12 @@ import pytest
 from click.testing import CliRunner
 from nbformat import v4
 
-from support import InputError, cli
+from support import InputError, PopdynError, cli
 from support.publishing.chapters import read_chapters
 from support.teaching import self_check
 from support.teaching.checking.exercises import read_checks
 from support.teaching.checking.judgement import MIME
+from support.teaching.marking import mark_folder
 
 MOORS = """\
 import pymc as pm
@@ -94,3 +95,23 @@ def test_a_folder_is_marked_by_running_it(tmp_path):
     assert "`@x`" in marks["message"][2]
     assert before == {path: path.read_bytes() for path in before}
     assert "--force" in str(CliRunner().invoke(cli.popdyn, command).exception)
+
+
+def test_marks_that_are_open_elsewhere_are_found_first_or_saved_aside(tmp_path, hold_open):
+    class OpensTheMarks:
+        """A console, and a teacher who opens the file while the second notebook runs."""
+
+        def print(self, text, **_):
+            if "2 of 3" in text:
+                hold_open(marks)
+
+    marks = tmp_path / "marks.csv"
+    for name in "abc":
+        (tmp_path / f"{name}.ipynb").write_text("[]")
+    with pytest.raises(PopdynError, match="The marks are in") as stopped:
+        mark_folder(tmp_path, marks, OpensTheMarks(), 10, force=False)
+    saved = re.search(r"are in (.*) instead", str(stopped.value))[1]
+    assert list(pd.read_csv(saved)["notebook"]) == ["a.ipynb", "b.ipynb", "c.ipynb"]
+    with pytest.raises(InputError, match="close it"):
+        mark_folder(tmp_path, marks, OpensTheMarks(), 10, force=True)
+    assert list(pd.read_csv(marks)["notebook"]) == ["a.ipynb"]
