@@ -1,6 +1,6 @@
 # Each target is a task of run.py, which does all the work and needs no make.
 LAUNCHER := $(shell command -v python3 || command -v python)
-TASKS := book read slides pdf lab test lint setup pins clean
+TASKS := start book read slides pdf lab test lint setup pins clean
 
 .PHONY: $(TASKS)
 $(TASKS):

@@ -1,6 +1,9 @@
 format: jb-book
 root: book/notebooks/welcome
 parts:
+  - caption: Start here
+    chapters:
+      - file: book/notebooks/first-fit
   - caption: Foundations
     numbered: 1
     chapters:

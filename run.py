@@ -1,6 +1,6 @@
 """Set the project up, and run one of its tasks, with nothing but Python.
 
-    python3 run.py book      (on Windows: py run.py book)
+    python3 run.py start      (on Windows: py run.py start)
 
 Any Python from 3.8 can run this file. It looks for 3.12 or later, makes .venv with that, and
 installs the pinned libraries there. Further arguments go to the task's last command.
@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -22,12 +23,16 @@ READY = VENV / ".ready"
 
 # What each task does, and the modules that it runs.
 TASKS: dict[str, tuple[str, list[str]]] = {
+    "start": ("Run one chapter on real data, and render the book around it", ["support start"]),
     "book": ("Run every chapter with the quick profile, and render the book", ["support build"]),
     "read": ("Render the committed notebooks, with no sampling", ["support read"]),
     "slides": ("Make a deck for each lecture", ["support slides"]),
     "pdf": ("Print the whole book to one PDF", ["support pdf"]),
     "lab": ("Open a folder in JupyterLab, by default the book's notebooks", ["jupyterlab"]),
-    "test": ("Run the tests", ["pytest --numprocesses auto --maxprocesses 4 --dist loadfile"]),
+    "test": (
+        "Run the quick tests or, with --all, every test",
+        ["pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m 'not slow'"],
+    ),
     "lint": (
         "Check the code's style and types, and the project's own files",
         [
@@ -88,6 +93,7 @@ def find_python() -> list[str]:
 
 def run(*command: str | Path, folder: Path = ROOT) -> None:
     environment = {**os.environ, "PYTHONUTF8": "1"}
+    environment["POPDYN_LAUNCHER"] = f"{'py' if os.name == 'nt' else 'python3'} run.py popdyn"
     if (beside := ROOT.parent / "shared" / "data").is_dir():  # A local copy of the real data.
         environment.setdefault("POPDYN_DATA", str(beside))
     with subprocess.Popen(command, cwd=folder, env=environment) as process:
@@ -113,7 +119,10 @@ def set_up() -> None:
     stamp = hashlib.sha256(b"".join([*wanted, os.fsencode(ROOT)])).hexdigest().encode()
     if PYTHON.exists() and READY.is_file() and READY.read_bytes() == stamp:
         return
-    print("Installing the libraries into .venv. That needs a network, but only once.", flush=True)
+    print(
+        "Installing the libraries into .venv. That needs a network, and a minute or two, once.",
+        flush=True,
+    )
     install_uv()
     install = PYTHON, "-m", "uv", "pip", "install", "--quiet", "--python", PYTHON
     # Without bytecode, importing PyMC takes several times as long.
@@ -143,8 +152,10 @@ def main(arguments: list[str]) -> None:
     commands = TASKS[task][1]
     if task == "lab" and not extra:
         extra = [str(ROOT / "book" / "notebooks")]
+    if task == "test" and "--all" in extra:  # pytest takes the last -m, and "" selects every test.
+        extra = ["-m", "", *(word for word in extra if word != "--all")]
     for command in commands:
-        words = command.split() + (extra if command == commands[-1] else [])
+        words = shlex.split(command) + (extra if command == commands[-1] else [])
         if task in ("popdyn", "lab"):  # The reader's own files are named from where the reader is.
             run(PYTHON, "-P", "-m", *words, folder=Path.cwd())
         else:

@@ -43,7 +43,7 @@ def test_a_lesson_has_three_solved_exercises(chapter):
 
 
 @each_chapter
-def test_a_lesson_ends_with_its_method_and_further_reading(chapter):
+def test_a_lesson_ends_with_summary_reading_exercises_and_references(chapter):
     if "{run-time}" in chapter.text and chapter.name != "own-data":
         headings = re.findall(r"^## (.*)", chapter.text, re.M)
         assert headings[-4:] == ["Summary", "Further reading", "Exercises", "References"]

@@ -17,6 +17,8 @@ from support.publishing.printing import print_site
 from support.publishing.rendering import render
 from support.publishing.slides import make_slides
 
+pytestmark = pytest.mark.slow
+
 FAULTS = r"""() => {
   const all = (selector) => [...document.querySelectorAll(selector)];
   const prose = document.querySelector("article").cloneNode(true);

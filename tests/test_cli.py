@@ -19,6 +19,7 @@ def popdyn(*arguments):
     return subprocess.run(command, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_fit_writes_its_files(need_real, tmp_path):
     need_real("wildebeest.RData")
     out = tmp_path / "it's {a} [red]folder"
@@ -50,6 +51,7 @@ def test_fit_writes_its_files(need_real, tmp_path):
     assert (out / "posterior.nc").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_fit_ipm_writes_the_authors_contributions(need_real, tmp_path):
     need_real(*seals.FILES)
     arguments = ["fit", "ipm", "--rates", "re", "--profile", "quick", "--out", str(tmp_path)]
@@ -73,6 +75,7 @@ def test_a_failed_gate_exits_3_and_still_writes(need_real, tmp_path, monkeypatch
     assert "Do not use the estimates" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["state-space", "ipm", "community"])
 def test_fit_never_falls_back_to_the_twin(no_real_data, tmp_path, model):
     done = popdyn("fit", model, "--out", tmp_path / "out")
@@ -125,3 +128,13 @@ cli.main()
 """
     done = subprocess.run([sys.executable, "-c", script, "busy"], capture_output=True, text=True)
     assert (done.returncode, done.stderr.strip()) == (1, "Aborted!")
+
+
+def test_the_cache_is_listed_and_its_fits_are_cleared(command_line, tmp_path, monkeypatch):
+    monkeypatch.setenv("POPDYN_CACHE", str(tmp_path))
+    (fits := tmp_path / "fits").mkdir()
+    for name in f"{'0' * 64}.nc", "mine.nc":
+        (fits / name).write_bytes(bytes(300_000))
+    assert command_line("cache")[1].split()[:3] == ["fits", "0.3", "MB"]
+    assert command_line("cache", "--clear", "fits")[0] == 0
+    assert [path.name for path in fits.iterdir()] == ["mine.nc"]

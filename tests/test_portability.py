@@ -37,6 +37,7 @@ def popdyn(tmp_path, root):
     return run
 
 
+@pytest.mark.slow
 def test_notebooks_and_a_fit_with_its_report(popdyn):
     popdyn("init", "mon cours")
     assert "Kéry" in (popdyn.folder / "mon cours" / "wildebeest.ipynb").read_text("utf-8")
@@ -52,6 +53,7 @@ def test_notebooks_and_a_fit_with_its_report(popdyn):
     assert "é.csv" in report
 
 
+@pytest.mark.slow
 def test_a_book(popdyn, root):
     shutil.copytree(root / "book" / "static", popdyn.folder / "book" / "static")
     for name in "_config.yml", "book/references.bib":
@@ -66,6 +68,7 @@ def test_a_book(popdyn, root):
     assert "Is λ." in (popdyn.folder / "_build/html/book/notebooks/one.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_study_with_spawned_workers(popdyn, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__MULTIPROCESSING_METHOD", "spawn")
     popdyn("study", "wolves", "--setting", "S1", "--replicates", "1", "--out", "étude")

@@ -1,8 +1,13 @@
-"""The pins, the conda file and the package's layering."""
+"""The pins, the conda file, the launcher's tests, CI and the package's layering."""
 
 import ast
+import re
+import runpy
+import subprocess
+import sys
 import tomllib
 
+import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -47,6 +52,45 @@ def test_publishing_waits_only_on_linux(root):
         name = jobs[name].get("needs")
 
 
+def test_ci_names_its_chapters_and_the_weekly_workflow_runs_everything(root):
+    script = (root / ".ci" / "run").read_text("utf-8")
+    assert not re.search(r"SECONDS|\bdate\b|\btimeout\b", script)
+    assert re.findall(r"run\.py (test[-a-z ]*?)(?: \||$)", script, re.M) == ["test", "test -m slow"]
+    for name in re.search(r"chapters=\((.*)\)", script)[1].split():
+        assert (root / "book" / "chapters" / f"{name}.md").is_file()
+
+    workflow = yaml.safe_load((root / ".github" / "workflows" / "book.yml").read_bytes())
+    assert "schedule" in workflow[True]  # YAML reads the key `on` as True.
+    steps = [
+        step.get("run") for job in ("test", "build") for step in workflow["jobs"][job]["steps"]
+    ]
+    assert "python run.py test --all" in steps
+    assert "python run.py book --profile full --data real" in steps
+
+
+@pytest.mark.parametrize(
+    ("arguments", "ran"),
+    [([], ["quick"]), (["--all"], ["quick", "slow"]), (["-k", "not quick", "--all"], ["slow"])],
+)
+def test_the_launcher_chooses_the_tests(root, tmp_path, arguments, ran):
+    (tmp_path / "pytest.ini").write_text("[pytest]\nmarkers = slow")
+    (tmp_path / "test_it.py").write_text(
+        "import pytest\ndef test_quick(): pass\n@pytest.mark.slow\ndef test_slow(): pass"
+    )
+    printed = []
+
+    def run(_python, *words):
+        done = subprocess.run(
+            [sys.executable, *words], cwd=tmp_path, capture_output=True, text=True
+        )
+        printed.append(done.stdout)
+
+    main = runpy.run_path(str(root / "run.py"))["main"]
+    main.__globals__.update(set_up=lambda: None, run=run)
+    main(["test", *arguments, "--collect-only", "-q"])
+    assert re.findall(r"::test_(\w+)", printed[0]) == ran
+
+
 def test_imports_run_one_way_and_every_module_declares_its_surface(root):
     height = {name: level for level, names in enumerate(LAYERS) for name in names}
     for path in (root / "support").rglob("*.py"):
@@ -54,6 +98,11 @@ def test_imports_run_one_way_and_every_module_declares_its_surface(root):
         assert "\n__all__" in source, path
         own = path.relative_to(root / "support").parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("support."):
-                other = node.module.split(".")[1]
+            if not isinstance(node, ast.ImportFrom) or node.module.split(".")[0] != "support":
+                continue
+            if node.module == "support":
+                others = [alias.name for alias in node.names if alias.name in height]
+            else:
+                others = [node.module.split(".")[1]]
+            for other in others:
                 assert own in (other, "__init__") or height[other] < height[own], (path, other)

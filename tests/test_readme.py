@@ -49,6 +49,7 @@ def test_each_time_is_in_the_manual(root, readme):
     assert [time for time in times if not re.search(rf"(?<![\d,.]){time}\b", manual)] == []
 
 
+@pytest.mark.slow
 def test_its_model_is_the_welcome_pages_and_is_valid(root):
     pages = root / "README.md", root / "book" / "chapters" / "welcome.md"
     (model,) = {re.search(r"(?s)```python\n(.*?)```", p.read_text("utf-8"))[1] for p in pages}

@@ -84,7 +84,14 @@ def test_the_launcher_keeps_its_tasks(root):
     assert set(SURFACES["c77bca1"]["tasks"]) <= set(runpy.run_path(str(root / "run.py"))["TASKS"])
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+# These need a model that no other quick test compiles.
+SLOW = "trend-sites", "multistate", "life-cycle", "cycle-file", "formula", "formula-plain"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow if name in SLOW else ()) for name in COMMANDS],
+)
 def test_a_command_keeps_its_exit_status_its_files_and_their_columns(
     name, tmp_path, monkeypatch, command_line
 ):

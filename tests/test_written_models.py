@@ -39,6 +39,7 @@ def code_cells(name):
             yield cell.source, cell.metadata.get("tags", ()), bool(label)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITTEN_OUT)
 def test_each_model_needs_only_pymc_and_its_data(name):
     loaders = {"trends": trends, "wildebeest": wildebeest, "wolves": wolves}

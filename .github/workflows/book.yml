@@ -26,7 +26,7 @@ jobs:
           python-version: "3.12"
       - run: python run.py popdyn data --fetch
       - run: python run.py lint
-      - run: python run.py test
+      - run: python run.py test --all
 
   # We have never been able to try these systems, so no job waits for this one.
   elsewhere:
@@ -43,7 +43,7 @@ jobs:
         with:
           python-version: "3.12"
       - run: python run.py popdyn data --fetch
-      - run: python run.py test
+      - run: python run.py test --all
 
   # Early warning that a library has changed an internal that we use. No job waits for this one.
   newest:
@@ -59,7 +59,7 @@ jobs:
       # pip reports that these break our caps, and goes on. It keeps to their caps on each other.
       - run: .venv/bin/python -m pip install --upgrade pymc pytensor nutpie numba llvmlite arviz
       - run: .venv/bin/python -m pip list
-      - run: python run.py test
+      - run: python run.py test --all
 
   # A push publishes the committed notebooks. The weekly run executes every chapter again.
   build:

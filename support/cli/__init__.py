@@ -46,6 +46,7 @@ def data(download: bool) -> None:
         raise InputError("\n\n".join(map(str, failures)))
 
 
+popdyn.add_command(book.start)
 popdyn.add_command(book.build)
 popdyn.add_command(book.read)
 popdyn.add_command(book.slides)

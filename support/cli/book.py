@@ -1,6 +1,7 @@
-"""`popdyn build`, `read`, `slides` and `pdf`."""
+"""`popdyn start`, `build`, `read`, `slides` and `pdf`."""
 
 import ast
+import os
 from pathlib import Path
 
 import click
@@ -26,6 +27,16 @@ def _places(out: Path | None) -> tuple[Path, Path]:
 
     root = find_book()
     return root, (out or (Path() if root.name == "_book" else root) / "_build").resolve()
+
+
+@click.command()
+@_out
+def start(out: Path | None) -> None:
+    """Run one chapter on real data, and render the whole book around it."""
+    from support.publishing.start import start
+
+    # run.py says how it was called, so that the commands that we suggest can be pasted.
+    start(*_places(out), console(), os.environ.get("POPDYN_LAUNCHER", "popdyn"))
 
 
 @click.command()

@@ -46,11 +46,13 @@ def build_book(
     rerun: bool = False,
     solutions: bool = True,
     trials: Trials | None = None,
+    others_as_committed: bool = False,
 ) -> Path:
     """Run the named chapters (all, if none is named), render the book and return its index.
 
-    Any other chapter appears as it was last run here, or else as it is committed. To freeze a
-    chapter in which only the words have changed, its committed results are used again.
+    Any other chapter appears as it was last run here, unless it never was or `others_as_committed`
+    is set. To freeze a chapter in which only the words have changed, its committed results are used
+    again.
     """
     root, out, overrides = root.resolve(), out.resolve(), overrides or {}
     if freeze and (profile != "full" or data == "simulated" or overrides):
@@ -71,10 +73,12 @@ def build_book(
     with lock:
         pages, runs = {}, {}
         for chapter in chapters:
-            if chapter not in chosen and (page := _existing_page(chapter, store, root / NOTEBOOKS)):
-                pages[chapter.name] = page
-                continue
             committed = root / NOTEBOOKS / f"{chapter.name}.ipynb"
+            if chapter not in chosen:
+                last_run = None if others_as_committed else _last_run(chapter, store)
+                if page := last_run or read_page(committed):
+                    pages[chapter.name] = page
+                    continue
             if freeze and not rerun and (page := reworded(chapter, read_page(committed))):
                 console.print(f"{chapter.name}: its results still stand")
                 pages[chapter.name] = page
@@ -89,6 +93,7 @@ def build_book(
         for chapter in chosen if freeze else ():
             if reasons := reasons_unfit_to_commit(chapter, pages[chapter.name]):
                 raise ChapterError(f"Cannot freeze {chapter.name}: {'; '.join(reasons)}.")
+        console.print(f"Rendering the book's {len(pages)} pages")
         with console.status("Rendering"):
             index = render(root, pages, out, solutions)
         for chapter in chosen if freeze else ():
@@ -138,11 +143,11 @@ def _digest_of_cells(page: NotebookNode) -> str:
     return hashlib.sha256(repr([cell.source for cell in page.cells]).encode()).hexdigest()
 
 
-def _existing_page(chapter: Chapter, store: Path, committed: Path) -> NotebookNode | None:
+def _last_run(chapter: Chapter, store: Path) -> NotebookNode | None:
     page = read_page(store / f"{chapter.name}.ipynb")
     if page and page.metadata.get("popdyn", {}).get("source") == chapter.digest:
         return page
-    return read_page(committed / f"{chapter.name}.ipynb")
+    return None
 
 
 def _data_source(chapter: Chapter, data: str, console: Console) -> str:

@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -10,6 +11,7 @@ from support.analysis import EXAMPLES, ModelWarning
 PREDATOR = Path(__file__).parents[1] / "field" / "predator.csv"
 
 
+@pytest.mark.slow
 def test_a_predator_is_warned_of_and_recovered_with_the_bound_lifted(tmp_path):
     out = tmp_path / "out"
     arguments = ["fit", "community", str(PREDATOR), "--profile", "quick", "--out", str(out)]
@@ -35,10 +37,23 @@ def test_a_limit_on_the_first_abundance_is_named_with_its_option():
         analysis.fit("state-space", EXAMPLES / "state-space.csv", **options)
 
 
-def test_each_bound_names_its_remedy_and_a_parameter_of_the_model(example):
-    model, paths, options = example
-    found = analysis.check(model, *paths, **options)
-    variables = set(found.family.build().named_vars) | {"crowding", "sigma_obs", "N"}
+@pytest.mark.parametrize(
+    ("example", "more"),
+    [
+        ("trend", {"growth": "ricker"}),
+        ("state-space", {"growth": "ricker"}),
+        ("life-cycle", {"priors": {"count_floor": 2}}),
+        ("growth", {}),
+        ("community", {}),
+    ],
+    indirect=["example"],
+)
+def test_each_bound_names_its_remedy_and_a_parameter_of_the_model(example, more):
+    model, (first, *others), options = example
+    table = pd.read_csv(first).drop(columns="se", errors="ignore")  # So that it is estimated.
+    found = analysis.check(model, table, *others, **options, **more)
+    variables = found.family.build().named_vars
+    assert found.bounds()
     for bound in found.bounds():
         assert bound.parameter.partition("[")[0] in variables
         assert re.search(r"--\w+", bound.remedy)

@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import arviz as az
 import numpy as np
@@ -34,6 +35,7 @@ TRUTHS = {
 CANDIDATES = {"plain": {}, "covariate": {"covariates": ["x"]}, "ricker": {"growth": "ricker"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("truth", TRUTHS)
 def test_it_prefers_the_model_that_made_the_series(truth, seed):
@@ -96,6 +98,7 @@ def test_the_command_prints_csv_and_says_what_it_did(tmp_path):
         assert message in str(stopped.value.__context__)
 
 
+@pytest.mark.slow
 def test_pooled_and_grouped_animals_are_the_same_data():
     groups, table = np.tile(["f", "m"], 240), np.repeat(np.eye(6, dtype=int), 80, axis=0)
     design = cjs.MODEL.histories(table, groups=groups)
@@ -115,12 +118,19 @@ def test_pooled_and_grouped_animals_are_the_same_data():
 
 
 @pytest.mark.parametrize("name", ["groups", "ipm", "ipm-plain", "growth", "community"])
-def test_every_family_can_be_compared(root, name, uncompiled):
+def test_every_family_prefers_its_fit_to_the_same_draws_misplaced(root, name, uncompiled):
     result = analysis.load(root / "tests" / "stored" / "c05c26c" / name)[1]
-    found = analysis.compare({"one": result, "same": result})
-    assert np.isfinite(found["elpd"]).all()
-    assert (found["difference"] == 0).all()
-    assert ("failed the convergence gate" in found["warning"].iloc[0]) != result.verdict.passed
+    # Each year, region or species is given the values of another.
+    posterior = result.posterior.isel(draw=slice(50))
+    result = replace(result, posterior=posterior)
+    shifts = {dim: 1 for dim in posterior.dims if dim not in ("chain", "draw")}
+    found = analysis.compare(
+        {"shifted": replace(result, posterior=posterior.roll(shifts)), "own": result}
+    )
+    assert list(found.index) == ["own", "shifted"]
+    assert np.isfinite(found.loc["own", "elpd"])
+    assert found.loc["shifted", "difference"] < 0
+    assert ("failed the convergence gate" in found.loc["own", "warning"]) != result.verdict.passed
     other = analysis.check("cjs", EXAMPLES / "cjs.csv").family.fit("quick", must_converge=False)
     with pytest.raises(InputError, match="different data"):
         analysis.compare({"one": result, "other": other})

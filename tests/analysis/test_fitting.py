@@ -10,6 +10,7 @@ from support import InputError, analysis, cli
 from support.analysis import EXAMPLES
 from support.analysis.outputs import FitFolder
 
+QUICK_TO_COMPILE = "trend", "state-space", "cjs"
 HOSTILE = '=HYPERLINK("x") <script>$\\x$ {eval}`1/0`'
 
 
@@ -19,6 +20,14 @@ def run(*arguments):
     return done
 
 
+@pytest.mark.parametrize(
+    "example",
+    [
+        pytest.param(model, marks=() if model in QUICK_TO_COMPILE else pytest.mark.slow)
+        for model in analysis.families()
+    ],
+    indirect=True,
+)
 def test_every_example_is_fitted_and_reported_from_the_command_line(example, tmp_path):
     model, paths, options = example
     paths, out = list(paths), tmp_path / "out"
@@ -62,6 +71,7 @@ def test_every_example_is_fitted_and_reported_from_the_command_line(example, tmp
     assert list(json.loads((out / "run.json").read_text())["inputs"][0]) == ["file", "sha256"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The posterior presses on a bound of the prior for crowding")
 @pytest.mark.parametrize("growth", ["exponential", "ricker"])
 def test_the_units_of_a_series_do_not_change_its_growth_coefficients(growth):
@@ -121,6 +131,7 @@ def test_community_priors_and_movement_by_species():
     assert found.describe_priors().loc["alpha[Carolina Wren,Gray Catbird]", "prior"] == "0"
 
 
+@pytest.mark.slow
 def test_plain_histories_and_counts_are_fitted_together(tmp_path):
     paths = EXAMPLES / "cjs.inp", EXAMPLES / "cjs-counts.csv"
     summary = analysis.fit("ipm", *paths, profile="quick", out=tmp_path).summary

@@ -32,6 +32,7 @@ def folder(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_the_example_is_recovered_and_reported(folder):
     found, result = analysis.load(folder)
     for name, value in TRUTH.items():
@@ -40,13 +41,15 @@ def test_the_example_is_recovered_and_reported(folder):
     assert not found.cautions(result)
     forecast = pd.read_csv(folder / "forecast.csv")
     assert list(forecast) == ["year", "q2.5", "q50", "q97.5", "below"]
-    assert forecast["below"].is_monotonic_increasing
+    lowest = result.family.forecast(result, 10, seed=result.seed)["N"].min("year")
+    assert forecast["below"].iloc[-1] == pytest.approx(float((lowest <= 40).mean()), abs=1e-3)
     assert "chance" in pd.read_csv(folder / "tltre.csv")["parameter"].tolist()
     report = (folder / "report.html").read_text(encoding="utf-8")
     for part in "Freeman-Tukey", "tLTRE", "chance of having fallen to 40":
         assert part in report
 
 
+@pytest.mark.slow
 def test_a_stored_fit_works_with_pymc(folder):
     result = analysis.load(folder)[1]
     tree = result.tree.isel(draw=slice(50))
@@ -57,6 +60,7 @@ def test_a_stored_fit_works_with_pymc(folder):
     np.testing.assert_allclose(found, expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_forecast_can_change_a_rate(folder):
     result = analysis.load(folder)[1]
     family, draws = result.family, result.draws
@@ -67,6 +71,7 @@ def test_a_forecast_can_change_a_rate(folder):
         family.forecast(result, change={"eggs": 3})
 
 
+@pytest.mark.slow
 def test_the_hoopoes_match_the_published_fit(need_real):
     need_real("hoopoe.rda")
     result = analysis.check("life-cycle").family.fit(effort=5)
@@ -81,6 +86,7 @@ def test_the_hoopoes_match_the_published_fit(need_real):
     assert abs(np.median(drivers.relative_error)) < 0.05
 
 
+@pytest.mark.slow
 def test_the_woodchats_match_and_their_count_error_does_without_demographic_chance(need_real):
     """The published model has no chance in births and deaths, so its count error holds that too."""
     need_real("woodchat5.rda")
@@ -109,6 +115,7 @@ def test_the_woodchats_match_and_their_count_error_does_without_demographic_chan
         assert abs(theirs.loc[name, "mean"] - mean) < theirs.loc[name, "sd"] / 4, name
 
 
+@pytest.mark.slow
 def test_unmodelled_immigration_is_a_conflict():
     open_ = LifeCycleModel(blank_study(range(2000, 2015), 300, 80, (60,)), immigration="constant")
     values = TRUTH | {"fecundity": 1.5, "omega": 0.25, "sigma_c": 5, "initial": [40, 110, 50]}
@@ -120,6 +127,7 @@ def test_unmodelled_immigration_is_a_conflict():
     assert "--immigration constant" in text
 
 
+@pytest.mark.slow
 def test_a_handful_of_pairs_gets_a_warning(tables):
     tables[0]["count"] = (tables[0]["count"] / 25).round()
     found = analysis.check("life-cycle", *tables)
@@ -163,7 +171,7 @@ def test_a_cycle_file_is_stored_as_text(write):
         analysis.check("life-cycle", *FILES, cycle=path, first_breeding=2)
 
 
-def test_the_study_converges_and_covers():
+def test_the_stored_study_records_convergence_and_the_stated_coverage():
     study = load_book_study("life-cycles")
     assert (study.tally()["converged"] >= 0.95 * 20).all()
     rows = study.estimates

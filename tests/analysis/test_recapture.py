@@ -23,6 +23,7 @@ def with_transients():
     return table.mask((table.cumsum(axis=1) > 1) & passing[:, None], 0)
 
 
+@pytest.mark.slow
 def test_transients_are_named_in_the_terminal_and_the_report(tmp_path):
     with_transients().to_csv(file := tmp_path / "birds.csv", index=False)
     options = ["--survival", "~ 1", "--recapture", "~ 1", "--out", str(tmp_path)]
@@ -37,6 +38,7 @@ def test_transients_are_named_in_the_terminal_and_the_report(tmp_path):
     assert gof.loc["3.SR", "p"] < 1e-6
 
 
+@pytest.mark.slow
 def test_the_remedy_recovers_the_residents_and_ends_the_warning(tmp_path):
     formulas = {"survival": "~ marking", "recapture": "~ 1"}
     result = analysis.fit("cjs", with_transients(), **formulas, out=tmp_path, report=False)
@@ -49,6 +51,7 @@ def test_the_remedy_recovers_the_residents_and_ends_the_warning(tmp_path):
     assert again.posterior.equals(result.posterior)
 
 
+@pytest.mark.slow
 def test_trap_happiness_is_found_and_its_remedy_recovers_it():
     """Every history has its expected frequency, so the estimates must be the truth itself."""
     rows = []
@@ -74,6 +77,7 @@ def test_an_unused_age_is_remarked_on():
         analysis.fit("cjs", table, survival="~ 1", recapture="~ 1")
 
 
+@pytest.mark.slow
 def test_covariates_of_animals_and_years_are_recovered_and_compared():
     rng, frost = np.random.default_rng(1), np.array([0.0, 1, -1, 0.5, -0.5, 1.5])
     mass, parts = np.arange(-2.0, 3), []
@@ -89,6 +93,7 @@ def test_covariates_of_animals_and_years_are_recovered_and_compared():
     assert analysis.compare(fits).index[0] == "~ mass + frost"
 
 
+@pytest.mark.slow
 def test_the_geese_pass_the_gate_and_say_which_tests_do_not_apply(need_real, tmp_path):
     need_real("allgeese.csv")
     done = CliRunner().invoke(cli.popdyn, ["fit", "multistate", "--no-report", "--out", tmp_path])

@@ -65,7 +65,7 @@ def test_a_place_that_is_not_on_the_map(write, model):
         (GOOD + "2004,inf\n", {}, '"inf" is not a number'),
         (GOOD + "Total,48\n", {}, '"Total" is not a year'),
         (GOOD, {"covariates": ["rain"]}, 'no column "rain"'),
-        (GOOD, {"columns": {"count": "N"}}, "has|no file"),
+        (GOOD, {"columns": {"count": "N"}}, "names 'n', which is in no file"),
         (GOOD, {"encoding": "klingon"}, "no encoding"),
         (GOOD, {"priors": {"sigma_mix": 1}}, "no prior 'sigma_mix'"),
         (GOOD, {"priors": {"sigma_max": -1}}, "above 0"),

@@ -33,7 +33,13 @@ FRESH = {
 RELEASED = sorted(run.parent.name for run in STORED.glob("*/run.json"))
 
 
-@pytest.fixture(scope="module", params=[*FRESH, *(f"c05c26c/{name}" for name in RELEASED)])
+@pytest.fixture(
+    scope="module",
+    params=[
+        *(pytest.param(name, marks=pytest.mark.slow) for name in FRESH),
+        *(f"c05c26c/{name}" for name in RELEASED),
+    ],
+)
 def result(request):
     if request.param not in FRESH:
         return analysis.load(STORED.parent / request.param)[1]
@@ -103,7 +109,9 @@ def test_one_spelling_of_simulate_replicate_and_forecast(result):
 
     for tables in family.replicate(result, draws=20, seed=1).values():
         assert 20 <= tables.replicated.sizes["sample"] < 40
-        assert 0 <= freeman_tukey_check(*tables).p_value() <= 1
+        assert np.isfinite(freeman_tukey_check(*tables).p_value())
+        replicated = tables.replicated.where(tables.observed.notnull())
+        assert float(replicated.mean()) == pytest.approx(float(tables.observed.mean()), rel=0.15)
 
     if type(family).__name__ in ("CJSModel", "RecaptureModel"):
         with pytest.raises(InputError, match="no forecast"):
@@ -124,6 +132,7 @@ def test_a_result_can_leave_a_process(result):
     assert copy.model.named_vars.keys() == result.model.named_vars.keys()
 
 
+@pytest.mark.slow
 def test_a_cheap_gp_is_stored_with_its_curves_and_still_works_without_them(tmp_path, uncompiled):
     paths, table = (
         (EXAMPLES / "ipm.csv", EXAMPLES / "ipm-counts.csv"),
@@ -156,7 +165,7 @@ def test_a_cheap_gp_is_stored_with_its_curves_and_still_works_without_them(tmp_p
     assert abs(counts - bare.tree["observed_data"]["counts"]).mean() < 30
 
 
-def test_a_forecast_of_regions_has_the_models_moments():
+def test_a_forecast_of_regions_has_the_models_mean():
     result = analysis.load(STORED / "growth")[1]
     draws, table = result.draws, result.data.table
     last = table[table["year"] == table["year"].max()].assign(**result.design.centre[1:])

@@ -141,6 +141,14 @@ BYTES = {
 }
 
 
+@pytest.mark.parametrize(
+    "example",
+    [
+        pytest.param(model, marks=() if model in ("trend", "cjs") else pytest.mark.slow)
+        for model in analysis.families()
+    ],
+    indirect=True,
+)
 def test_every_way_of_saving_gives_the_same_table(example, tmp_path):
     model, paths, options = example
     clean, wrong = analysis.check(model, *paths, **options).to_csv(), {}
@@ -248,7 +256,14 @@ def test_a_missing_year_is_a_gap_in_every_model(example):
     year = table["year"].min() + 3
     found = analysis.check(model, table[table["year"] != year], *paths[1:], **options)
     shown = next(iter(found.tables().values()))
-    assert shown.loc[shown["year"] == year].filter(["count", "density"]).isna().all(axis=None)
+    if model == "growth":
+        assert not found.data.steps["year"].isin([year - 1, year]).any()
+    elif model == "community":
+        assert found.data.community.density.sel(year=year).isnull().all()
+    else:
+        gaps = shown.loc[shown["year"] == year, "count"]
+        assert len(gaps) > 0
+        assert gaps.isna().all()
     assert shown["year"].max() == table["year"].max()
 
 
@@ -262,6 +277,7 @@ def test_names_differing_in_case_or_accent_encoding_are_one(write):
     assert found[0] == found[1]
 
 
+@pytest.mark.slow
 def test_files_written_by_r_itself(need_real):
     herd, tags, counts = need_real("wildebeest.RData", *seals.FILES)
     names = {"count": "Nhat", "se": "sehat", "removals": "Catch"}

@@ -19,6 +19,7 @@ def series(counts, **columns):
     return pd.DataFrame({"year": 2000 + np.arange(len(counts)), "count": counts, **columns})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "growth"),
     [
@@ -61,16 +62,19 @@ def test_the_classic_series_agree_with_plain_pymc(file, column, trend, need_real
     assert abs(row["mean"] - trend) < row["sd"] / 4
 
 
+@pytest.mark.slow
 def test_the_skylarks_have_trims_slope(need_real):
     summary = analysis.fit("trend", *need_real("skylark2.RData")).summary
     assert summary.loc["slope", "mean"] == pytest.approx(0.0485, abs=0.015)
     assert summary.loc["index[1991]", "q2.5"] < 1.187 < summary.loc["index[1991]", "q97.5"]
 
 
+@pytest.mark.slow
 def test_the_redstarts_crowding_is_fitted_and_compared(need_real):
     (path,) = need_real("redstart.rda")
     fits = {form: analysis.fit("trend", path, growth=form) for form in ("exponential", "gompertz")}
-    assert np.isfinite(analysis.compare(fits)["elpd"]).all()
+    assert ["crowding" in result.summary.index for result in fits.values()] == [False, True]
+    assert -np.inf < analysis.compare(fits)["difference"].iloc[1] < 0
     fits["counts"] = analysis.fit("trend", path, error="negative-binomial")
     with pytest.raises(InputError, match="different scales"):
         analysis.compare(fits)
@@ -90,6 +94,7 @@ def test_each_twin_is_shaped_like_its_series(name, need_real):
     assert len(twin.counts.counts) == pytest.approx(len(real.counts), rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_risk_and_the_change(tmp_path):
     options = "--forecast", "15", "--threshold", "1", "--span", "12.5", "--out", str(tmp_path)
     done = CliRunner().invoke(cli.popdyn, ["fit", "trend", str(FIELD / "zeros.csv"), *options])
@@ -98,19 +103,23 @@ def test_the_command_gives_the_risk_and_the_change(tmp_path):
     forecast = pd.read_csv(tmp_path / "forecast.csv")
     assert list(forecast) == ["year", "q2.5", "q50", "q97.5", "below"]
     assert list(forecast["year"]) == list(range(2024, 2039))
-    assert forecast["below"].is_monotonic_increasing
+    result = analysis.load(tmp_path)[1]
+    lowest = result.family.forecast(result, 15, seed=result.seed)["N"].min("year")
+    assert forecast["below"].iloc[-1] == pytest.approx(float((lowest <= 1).mean()), abs=1e-3)
     trend = pd.read_csv(tmp_path / "summary.csv", index_col=0).loc["trend", "q50"]
     change = pd.read_csv(tmp_path / "change.csv", index_col=0)
     assert change.loc["trend", "q50"] == pytest.approx(100 * np.expm1(12.5 * trend), abs=0.01)
     assert "process error from observation error" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_constant_counts_have_no_trend():
     row = analysis.fit("trend", series([50] * 12)).summary.loc["trend"]
     assert abs(row["mean"]) < 0.005
     assert row["sd"] < 0.04
 
 
+@pytest.mark.slow
 def test_a_site_with_one_visit_leaves_the_index_alone():
     table = trends.load("skylarks", "simulated").counts.table
     extra = pd.DataFrame({"site": ["once", "empty"], "year": [1988, 1986], "count": [400, 0]})
@@ -146,6 +155,7 @@ def test_what_cannot_be_fitted_is_refused_with_its_cause(table, options, message
         analysis.check("trend", table, **options)
 
 
+@pytest.mark.slow
 def test_a_model_that_does_not_suit_says_so():
     rng = np.random.default_rng(0)
     logs = series((6 + 0.05 * np.arange(20) + rng.normal(0, 0.1, 20)).round(2))
@@ -158,6 +168,7 @@ def test_a_model_that_does_not_suit_says_so():
         analysis.fit("trend", pd.read_csv(FIELD / "visits.csv").assign(cv=0.03))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "sign"),
     [
@@ -176,10 +187,11 @@ def test_state_space_warns_and_names_trend(source, sign, need_real, tmp_path):
     shown = [" ".join(CliRunner().invoke(cli.popdyn, arguments).output.split())]
     shown += [page.read_text("utf-8") for page in tmp_path.glob("report.html")]
     shown += json.loads((tmp_path / "run.json").read_text())["warnings"]
+    assert len(shown) >= (3 if source == "zeros.csv" else 2)
     assert all(sign in text and "popdyn fit trend" in text for text in shown)
 
 
-def test_the_study_converges_and_is_calibrated():
+def test_the_stored_study_records_convergence_and_the_stated_coverage():
     results = load_book_study("trends")
     tally = results.tally()
     assert (tally["converged"] >= 97).all()

@@ -35,7 +35,6 @@ def timed(times, name="date", **columns):
             "year in which it starts",
         ),
         ("year,count\nWinter 2001/02,20\n2002/03,31\n2003/04,26\n2005/06,44\n", "2001"),
-        ("2001,2002,2003,2004,2005\n20,31,26,,44\n", "lognormal"),
         ("year,count\n2001,2.995732\n2002,3.433987\n2003,3.258097\n2005,3.78419\n", "natural"),
         ("year,count\n2001,1.30103\n2002,1.491362\n2003,1.414973\n2005,1.643453\n", "base 10"),
     ],
@@ -44,6 +43,10 @@ def test_other_spellings_of_one_series_are_read_and_the_guess_is_told(text, note
     found = read(write(text))
     assert found.to_csv() == PLAIN
     assert note in " ".join(found.notes)
+
+
+def test_one_series_can_have_its_years_as_columns(write):
+    assert read(write("2001,2002,2003,2004,2005\n20,31,26,,44\n")).to_csv() == PLAIN
 
 
 @settings(max_examples=25)

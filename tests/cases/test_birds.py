@@ -26,12 +26,12 @@ def test_the_twin_has_the_same_shape_and_obeys_the_priors():
         assert ((lower <= twin.values[name]) & (twin.values[name] <= upper)).all()
 
 
-def test_at_least_95_percent_of_the_studys_fits_converged():
+def test_the_stored_study_records_95_percent_of_its_fits_as_converged():
     assert (load_book_study("birds").replicates["status"] == "converged").mean() >= 0.95
 
 
 @pytest.mark.parametrize("name", ["alpha", "sigma", "beta", "rho"])
-def test_the_intervals_cover_truths_from_the_priors(name):
+def test_the_stored_studys_intervals_cover_truths_from_the_priors(name):
     scores = load_book_study("birds").scores().loc["from-priors"]
     rows = scores[scores.index.str.startswith(name)]
     error = (0.9 * 0.1 / rows["replicates"].sum()) ** 0.5

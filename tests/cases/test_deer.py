@@ -16,6 +16,7 @@ def test_wisconsin_and_its_twin(need_real):
     assert {"Juneau", "Wood", "Sauk"} < set(real.adjacency.regions[np.flatnonzero(adams)])
 
 
+@pytest.mark.slow
 def test_every_seed_gives_a_landscape_with_believable_densities():
     for seed in range(120):
         density = deer.simulate_landscape("white-tailed", seed, 30, 14).series.table["density"]
@@ -33,7 +34,7 @@ def test_the_outlines_have_the_census_borders_less_those_at_a_corner_or_over_wat
     assert len(drawn & listed) > 0.9 * len(listed)
 
 
-def test_at_least_97_percent_of_the_studys_fits_converged():
+def test_the_stored_study_records_97_percent_of_its_fits_as_converged():
     converged = load_book_study("deer").tally()["converged"]
     drawn = converged.index.str.endswith("from-priors")
     assert min(converged[drawn].sum(), converged[~drawn].sum()) >= 97
@@ -50,11 +51,11 @@ TERMS = ["intercept", "density", "snow", "lynx", "spring", "ndvi", "summer"]
 
 
 @pytest.mark.parametrize("prefix", [*(f"beta[{term}]" for term in TERMS), "beta", "rho"])
-def test_the_intervals_cover_truths_from_the_priors(prefix):
+def test_the_stored_studys_intervals_cover_truths_from_the_priors(prefix):
     assert 0.83 <= coverage(prefix, drawn=True) <= 0.96
 
 
 # Nothing promises coverage at a fixed truth. That of density is too high, and that of rho too low.
 @pytest.mark.parametrize("prefix", [*(f"beta[{x}]" for x in TERMS if x != "density"), "beta"])
-def test_the_intervals_cover_the_fixed_coefficients(prefix):
+def test_the_stored_studys_intervals_cover_the_fixed_coefficients(prefix):
     assert 0.83 <= coverage(prefix, drawn=False) <= 0.96

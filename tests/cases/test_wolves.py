@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 from click.testing import CliRunner
 
 from support import cli
@@ -16,6 +17,7 @@ def test_the_files_indicator_is_the_rule_except_for_one_empty_pack(need_real):
     }
 
 
+@pytest.mark.slow
 def test_the_command_reproduces_table_4(need_real, tmp_path):
     need_real(*wolves.FILES)
     assert CliRunner().invoke(cli.popdyn, ["fit", "groups", "--out", str(tmp_path)]).exit_code == 0

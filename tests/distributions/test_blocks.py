@@ -145,6 +145,7 @@ def test_the_histories_gradient_follows_data_that_change():
     assert value_of(pm.logp(block, data).sum(), {x: at}) == pytest.approx(np.log(0.4 * 0.3 * 0.3))
 
 
+@pytest.mark.slow
 def test_drawn_histories_have_their_exact_chances():
     rates, every = {"phi": [0.8, 0.6, 0.7], "p": 0.4}, list(itertools.product([1], *[[0, 1]] * 3))
     chances = np.exp(value_of(pm.logp(CaptureHistories.dist(rates, design=every), every)))
@@ -179,6 +180,7 @@ def test_each_cohort_is_a_multinomial(seed, young):
     np.testing.assert_allclose(value_of(pm.logp(block, m)), expected, rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_m_arrays_gradient_and_moments():
     x, at, released = pt.dvector(), np.array([0.7, 0.5, 0.3]), np.array([50, 0, 30])
     chances = cohort_chances([0.7] * 3, [0.5, 0, 0.5], [0.3] * 3)
@@ -249,6 +251,7 @@ def field_model():
     return model, 0.6, 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [series_model, histories_model, m_array_model, field_model])
 def test_pymc_and_arviz_work_on_a_model_written_from_scratch(make):
     model, truth, units = make()

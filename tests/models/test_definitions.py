@@ -168,7 +168,7 @@ def seal_variables(values, counts, family):
     [
         {"rates": "re", "count_error": "vague"},
         {"rates": "fixed", "immigration": "gp", "count_error": "informative"},
-        {"rates": "gp"},
+        pytest.param({"rates": "gp"}, marks=pytest.mark.slow),
         {"rates": "gp", "hyperparameters": pd.DataFrame(0.6, ipm.VITAL_RATES, HYPERPARAMETERS)},
     ],
     ids=["re", "fixed", "full gp", "cheap gp"],
@@ -202,6 +202,7 @@ def test_seals_in_two_steps(colony):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("immigration", ["re", "gp"])
 def test_redrawn_seal_variables_give_the_stages_and_keep_their_prior(colony, immigration):
     """Averaged over draws from the prior, a right conditional distribution is the prior again."""

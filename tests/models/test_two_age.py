@@ -22,6 +22,7 @@ def test_the_m_array_chances_match_birds_followed_one_by_one():
     assert stats.chisquare(m[expected > 0], expected[expected > 0], ddof=6).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_the_right_model_recovers_the_truth_and_the_wrong_one_invents_immigrants():
     data, options = simulate_two_age(0), {"profile": "quick", "immigration": True}
     right = fit_two_age_ipm(data, **options).summary

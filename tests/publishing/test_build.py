@@ -13,6 +13,7 @@ from support.publishing.pages import read_page, reasons_unfit_to_commit
 from support.publishing.rendering import RenderError
 
 
+@pytest.mark.slow
 def test_builds_offline_skips_what_is_unchanged_and_survives_failures(book, no_real_data):
     book.write("one", files=["wildebeest.RData"])
     text = '<script>alert("x")</script> *a* $b$ {doc}`two`'
@@ -45,6 +46,7 @@ def test_builds_offline_skips_what_is_unchanged_and_survives_failures(book, no_r
     assert sorted(path.name for path in book.out.iterdir()) == ["executed", "html"]
 
 
+@pytest.mark.slow
 def test_a_site_is_rendered_again_only_if_it_or_its_sources_changed(book):
     index = book.build()
     made = index.stat().st_mtime_ns
@@ -61,6 +63,7 @@ def test_a_site_is_rendered_again_only_if_it_or_its_sources_changed(book):
     assert (book.out / "html" / "_static" / "new.css").is_file()
 
 
+@pytest.mark.slow
 def test_freezing_commits_only_the_chosen_chapter(book):
     book.build(names=["one"], profile="full", freeze=True)
     (frozen,) = (book.root / "book" / "notebooks").iterdir()
@@ -69,6 +72,7 @@ def test_freezing_commits_only_the_chosen_chapter(book):
     assert "Only prose" in book.html("two")
 
 
+@pytest.mark.slow
 def test_new_words_are_frozen_without_a_run_but_new_code_is_run(book):
     def freeze(old, new):
         book.source("one").write_text(book.source("one").read_text().replace(old, new))

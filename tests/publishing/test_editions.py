@@ -45,6 +45,7 @@ def set_address(book, url):
     )
 
 
+@pytest.mark.slow
 def test_the_address_gives_buttons_and_no_file_keeps_a_solution(book):
     set_address(book, "https://github.com/some-one/a.course.git")
     book.source("one").write_text(book.source("one").read_text() + SOLVED)

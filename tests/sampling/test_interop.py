@@ -81,6 +81,7 @@ def test_one_compilation_gives_the_conjugate_posterior_at_any_size():
         assert (abs(found["mean"] - exact) < 4 / np.sqrt(precision * found["ess_bulk"])).all()
 
 
+@pytest.mark.slow
 def test_histories_in_pm_data_give_the_same_posterior():
     table, summaries = np.array([[1, 1, 0, 1], [1, 0, 0, 0], [0, 1, 1, 0]] * 10), []
     for wrap in np.asarray, lambda values: pm.Data("table", values):
@@ -90,6 +91,7 @@ def test_histories_in_pm_data_give_the_same_posterior():
     assert abs(summaries[0]["mean"] - summaries[1]["mean"]) < 0.25 * summaries[0]["sd"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

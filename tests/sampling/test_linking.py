@@ -14,6 +14,7 @@ print(run_replicate(get_study("wolves"), "S1", 0).estimates.to_csv())
 """
 
 
+@pytest.mark.slow
 def test_fresh_and_cached_code_give_the_same_draws(tmp_path):
     environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path.as_posix()}"}
     fresh, cached = (

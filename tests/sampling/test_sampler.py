@@ -104,6 +104,7 @@ def test_an_unwritable_cache_does_not_lose_the_fit(monkeypatch, tmp_path):
         assert fit(normal_model(), "quick").verdict.passed
 
 
+@pytest.mark.slow
 def test_another_process_shares_the_fit_and_the_compiled_code():
     mine = fit(normal_model(), "quick")
     script = f"""

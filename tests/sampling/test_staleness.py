@@ -44,6 +44,7 @@ def run_in_a_copy(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_an_edit_while_a_kernel_is_open_reaches_the_next_one(run_in_a_copy, tmp_path):
     (tmp_path / "support" / "loop.py").write_text(
         "import numpy as np\n"
@@ -68,6 +69,7 @@ def test_an_edit_while_a_kernel_is_open_reaches_the_next_one(run_in_a_copy, tmp_
     assert run_in_a_copy(script, "again") == "-20 True"
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_sampler_while_a_kernel_is_open_is_not_stored_for_the_next(run_in_a_copy):
     script = """
         import pathlib, sys, pymc as pm
@@ -85,6 +87,7 @@ def test_an_edit_to_the_sampler_while_a_kernel_is_open_is_not_stored_for_the_nex
     assert edited != restarted == again
 
 
+@pytest.mark.slow
 def test_the_community_density_follows_an_edit_to_what_it_inlines(run_in_a_copy, tmp_path):
     script = """
         from support.cases import birds
@@ -127,7 +130,7 @@ def test_a_users_operation_that_is_redefined_is_compiled_again():
         np.testing.assert_allclose(draws["product"], factor * draws["x"])
 
 
-def test_an_operation_with_settings_outside_its_properties_is_never_cached():
+def test_an_operation_with_settings_outside_its_properties_never_shares_a_cache_entry():
     def identity(iterations):
         with pm.Model() as model:
             x, unknown = pm.Normal("x"), pt.dscalar()
@@ -139,6 +142,7 @@ def test_an_operation_with_settings_outside_its_properties_is_never_cached():
     assert identity(2) is None or identity(2) != identity(100)
 
 
+@pytest.mark.slow
 def test_the_cache_command_shows_sizes_and_clears_only_our_files(run_in_a_copy, tmp_path):
     script = """
         import pymc as pm

@@ -47,6 +47,7 @@ def test_the_callbacks_equal_pymc(index):
     assert evaluate(compiled, np.array(x))[0] == pytest.approx(statistics["logp"][3, -1])
 
 
+@pytest.mark.slow
 def test_the_plain_sums_products_splits_and_broadcasts_equal_pytensor():
     rng = np.random.default_rng(0)
     with pm.Model() as model:

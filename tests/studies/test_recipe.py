@@ -64,6 +64,7 @@ def worker_environment(exports, folder):
     return found
 
 
+@pytest.mark.slow
 def test_the_recipe_stops_the_trimming_and_keeps_dasks_thread_limit(exports, tmp_path):
     assert worker_environment(exports, tmp_path) == {
         TRIM: None,
@@ -72,5 +73,6 @@ def test_the_recipe_stops_the_trimming_and_keeps_dasks_thread_limit(exports, tmp
     }
 
 
+@pytest.mark.slow
 def test_unsetting_the_variable_is_not_enough(tmp_path):
     assert worker_environment({}, tmp_path)[TRIM] is not None

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from support import InputError
-from support.studies import get_study, load_book_study, load_study
+from support.studies import get_study, load_book_study, load_study, run_replicate
 from support.studies.catalogue import NAMES
 from support.studies.results import read_header
 
@@ -55,7 +55,7 @@ def test_damage_is_named(stored, name, old, new, message):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_books_results_are_current_and_complete(root, name):
+def test_each_stored_study_has_its_version_and_all_its_replicates(root, name):
     study, tally = get_study(name), load_book_study(name).tally()
     assert read_header(root / "book/studies" / name)["version"] == study.version
     assert tuple(tally.index) == study.settings
@@ -65,5 +65,21 @@ def test_the_books_results_are_current_and_complete(root, name):
     assert (tally["converged"] + tally["unconverged"]).to_dict() == committed
 
 
-def test_at_least_95_percent_of_the_wolf_replicates_converged():
+def test_the_stored_wolf_study_records_95_percent_of_its_fits_as_converged():
     assert (load_book_study("wolves").tally()["converged"] >= 95).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "setting"),
+    [("trends", "lognormal"), ("wolves", "S1"), ("life-cycles", "songbird-ten-pairs")],
+)
+def test_a_stored_replicate_is_what_todays_model_gives(name, setting):
+    """The tests of a stored study read only its files. This ties those files to the code."""
+    today = run_replicate(get_study(name), setting, 0).estimates.set_index("parameter")
+    stored = load_book_study(name).estimates.query("setting == @setting and replicate == 0")
+    stored = stored.set_index("parameter")
+    assert today["truth"].to_dict() == pytest.approx(stored["truth"].to_dict(), rel=1e-4)
+    # With an ESS of 400 in each fit, this is over four Monte Carlo errors of a median's change.
+    width = stored["q97.5"] - stored["q2.5"]
+    assert ((today["q50"] - stored["q50"]).abs() < 0.1 * width).all()

@@ -1,6 +1,7 @@
 """These start a real scheduler and two worker processes, on loopback."""
 
 import logging
+import shutil
 import socket
 import subprocess
 import sys
@@ -50,6 +51,7 @@ def wait_for_a_result(folder, running):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_killing_a_worker_changes_nothing(cluster, unbroken, tmp_path):
     address = cluster.scheduler_address
     with ThreadPoolExecutor() as pool:
@@ -61,6 +63,7 @@ def test_killing_a_worker_changes_nothing(cluster, unbroken, tmp_path):
     assert tables(tmp_path) == unbroken
 
 
+@pytest.mark.slow
 def test_killing_the_whole_run_and_resuming_changes_nothing(cluster, unbroken, tmp_path):
     command = [sys.executable, "-c", "from support.cli import main; main()", "study", "wolves"]
     options = ["--setting", "S1", "--replicates", "8", "--workers", "2", "--out", str(tmp_path)]
@@ -148,3 +151,12 @@ def test_an_absent_scheduler_is_named(tmp_path, monkeypatch):
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         with pytest.raises(InputError, match=f"Cannot join a Dask scheduler at {address}"):
             run_study(normal_mean_study(), tmp_path, scheduler=address)
+
+
+def test_the_command_finds_an_open_table_before_it_fits(root, tmp_path, command_line, hold_open):
+    out = shutil.copytree(root / "book" / "studies" / "trends", tmp_path / "study")
+    status, printed, _ = command_line("study", "trends", "--out", out)
+    assert (status, "0 of 600 replicates to run" in printed) == (0, True)
+    hold_open(out / "summary.csv")
+    status, _, errors = command_line("study", "trends", "--replicates", "101", "--out", out)
+    assert (status, "close it" in errors) == (2, True)

@@ -36,6 +36,7 @@ def test_sets_differ_by_student_and_seed_and_nothing_else(model, tmp_path):
         assert analysis.check(model, *files, **given["options"]).model == model
 
 
+@pytest.mark.slow
 def test_the_key_holds_the_truth_and_a_fit_that_the_notebook_reproduces(tmp_path):
     key = make_assignment("state-space", roster(HOSTILE, "学生"), tmp_path, profile="quick")
     assert key["converged"].all()

@@ -61,6 +61,7 @@ def test_a_check_says_what_it_lacks():
         self_check("bayes", 1)
 
 
+@pytest.mark.slow
 def test_a_folder_is_marked_by_running_it(tmp_path):
     def hand_in(name, *sources):
         cells = [v4.new_code_cell(s) for s in ("from support.teaching import self_check", *sources)]
@@ -97,7 +98,9 @@ def test_a_folder_is_marked_by_running_it(tmp_path):
     assert "--force" in str(CliRunner().invoke(cli.popdyn, command).exception)
 
 
-def test_marks_that_are_open_elsewhere_are_found_first_or_saved_aside(tmp_path, hold_open):
+def test_marks_that_are_open_elsewhere_are_found_first_or_saved_aside(
+    tmp_path, hold_open, command_line
+):
     class OpensTheMarks:
         """A console, and a teacher who opens the file while the second notebook runs."""
 
@@ -112,6 +115,6 @@ def test_marks_that_are_open_elsewhere_are_found_first_or_saved_aside(tmp_path, 
         mark_folder(tmp_path, marks, OpensTheMarks(), 10, force=False)
     saved = re.search(r"are in (.*) instead", str(stopped.value))[1]
     assert list(pd.read_csv(saved)["notebook"]) == ["a.ipynb", "b.ipynb", "c.ipynb"]
-    with pytest.raises(InputError, match="close it"):
-        mark_folder(tmp_path, marks, OpensTheMarks(), 10, force=True)
+    status, _, errors = command_line("mark", tmp_path, "--out", marks, "--force")
+    assert (status, "close it" in errors) == (2, True)
     assert list(pd.read_csv(marks)["notebook"]) == ["a.ipynb"]

@@ -48,6 +48,7 @@ def test_solutions_are_left_out_unless_asked_for(folders):
     assert 'self_check(\\"deer-error\\", error_model)' in solved
 
 
+@pytest.mark.slow
 def test_a_notebook_runs_where_it_was_put(folders):
     path = folders[1] / "wolves-study.ipynb"
     notebook = nbformat.read(path, 4)

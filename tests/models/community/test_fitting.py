@@ -20,7 +20,7 @@ def fitted(case):
     return community.fit_community(case.data.between(last=2022), case.movement, profile="quick")
 
 
-def test_the_simulator_has_the_stated_moments(case):
+def test_the_simulator_has_the_stated_mean_counting_error_and_zeros(case):
     values = case.values.assign(sigma_gamma=case.values["sigma_gamma"] * 0)
     data, w = community.simulate(case.data, values, case.movement, case.values["abundance"][0])
     rate = 1 + values["rho"].values @ data.design[0].values + values["alpha"].values @ w[0].values
@@ -31,6 +31,7 @@ def test_the_simulator_has_the_stated_moments(case):
     assert abs(int((data.density == 0).sum()) - q.sum()) < 3 * np.sqrt(q.sum())
 
 
+@pytest.mark.slow
 def test_a_fit_recovers_the_truth(case, fitted):
     rows = fitted.summary.loc[list(case.truth)]
     assert (abs(rows["mean"] - pd.Series(case.truth)) < 3.5 * rows["sd"]).all()
@@ -41,6 +42,7 @@ def test_a_fit_recovers_the_truth(case, fitted):
     assert 0.05 < freeman_tukey_check(*community.replicate(fitted)).p_value() < 0.95
 
 
+@pytest.mark.slow
 def test_a_held_out_year_picks_the_true_movement_and_beats_both_baselines(case):
     # Movement shows in predictions only where habitat makes the units differ a good deal.
     values = {**case.values, "rho": case.values["rho"].values * [1, 0] + [0, 0.2]}
@@ -48,7 +50,7 @@ def test_a_held_out_year_picks_the_true_movement_and_beats_both_baselines(case):
     candidates = {"true": case.movement, "reversed": case.movement[::-1].set_axis(data.units)}
     found = community.hold_out(data, candidates, profile="quick", must_converge=False)
     assert found.best() == found.rmspe().idxmin() == "true"
-    assert set(found.best(by_species=True)) == set(case.data.species)
+    assert found.best(by_species=True) == dict.fromkeys(case.data.species, "true")
 
     past, last = data.density[:-1], data.density[-1]
     for name, guess in ("last value", past[-1]), ("unit mean", past.mean("year")):
@@ -58,6 +60,7 @@ def test_a_held_out_year_picks_the_true_movement_and_beats_both_baselines(case):
     assert float(forecast["density"].mean() / forecast["expected"].mean()) == pytest.approx(1, 0.01)
 
 
+@pytest.mark.slow
 def test_a_stored_fit_predicts_the_same(case, fitted, tmp_path):
     fitted.save(tmp_path / "fit.nc")
     stored = load_fit(tmp_path / "fit.nc")
@@ -67,6 +70,7 @@ def test_a_stored_fit_predicts_the_same(case, fitted, tmp_path):
         community.CommunityFit.from_fit(stored, case.data, case.movement)
 
 
+@pytest.mark.slow
 def test_zeros_from_unsuitable_habitat_are_recovered(case):
     values = {**case.values, "delta": [[-0.5, 1.0], [-0.5, -1.0]], "beta": [[-1.5, -0.1]] * 2}
     start, options = case.values["abundance"][0], {"unsuitable": ["habitat"]}

@@ -101,6 +101,7 @@ def test_the_likelihoods_gradient_is_its_differences(small):
         assert (gradient * step).sum() == pytest.approx((up - down) / 2, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fit_recovers_its_truth_and_predicts_new_years(case):
     result = growth.fit_growth(case.series, design=case.design, profile="quick", effort=2)
     rows = result.summary.loc[list(case.truth)]
@@ -178,6 +179,7 @@ def test_bad_priors_are_named():
         replace(growth.ROE_DEER, covariates={"snow": (0, -1)})
 
 
+@pytest.mark.slow
 def test_a_redrawn_field_is_like_the_sampled_one(case):
     table = case.series.table.copy()
     table.loc[100, "density"] *= 8  # An outlier, which pulls its cells far from their neighbours.
@@ -209,6 +211,7 @@ def test_integrating_out_a_regression_gives_the_dense_normal_and_its_conditional
     np.testing.assert_allclose(root @ root.T, (np.eye(3) - gain @ x) * scales**2)
 
 
+@pytest.mark.slow
 def test_a_shared_field_is_sampled_and_its_map_recovered():
     case = deer.simulate_landscape("roe", seed=2, years=30)
     rng, series = np.random.default_rng(0), case.series

@@ -45,6 +45,7 @@ def prior_draws(model, name, draws=4000):
     return pm.draw(model[name], draws, random_seed=0, mode="FAST_COMPILE")
 
 
+@pytest.mark.slow
 def test_the_joint_fit_recovers_the_truth(twin, joint):
     truth = {f"{k}[{1983 + t}]": twin.truth[k][t] for k in VITAL_RATES for t in range(4, 11)}
     truth |= {f"qN[{1984 + t}]": twin.truth["qN"][t] for t in range(11)}
@@ -54,6 +55,7 @@ def test_the_joint_fit_recovers_the_truth(twin, joint):
     assert joint.summary["mean"]["tau[inner]"] == pytest.approx(0.04, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_tltre_accounts_for_the_fits_growth(joint):
     drivers = ipm.growth_drivers(joint, since=1988)
     realised = joint.draws["lambda"].sel(count_step=slice(1988, None)).values
@@ -63,6 +65,7 @@ def test_the_tltre_accounts_for_the_fits_growth(joint):
         ipm.growth_drivers(joint, since=1993)
 
 
+@pytest.mark.slow
 def test_replicates_centre_on_their_expectations_and_pass_the_check(early, joint):
     series = ipm.replicate_detections(joint, early[0], draws=100)
     series["counts"] = ipm.replicate_counts(joint, early[1])
@@ -97,6 +100,7 @@ def test_the_cheap_gp_has_its_kernel(early):
     np.testing.assert_allclose(np.cov(logits.T), expected, atol=0.1)
 
 
+@pytest.mark.slow
 def test_the_two_step_prior_has_the_first_steps_moments(early, joint):
     draws = joint.draws[list(VITAL_RATES)].to_dataarray("rate").transpose("sample", "rate", "step")
     model = build_two_step_ipm(draws, early[1])
@@ -108,6 +112,7 @@ def test_the_two_step_prior_has_the_first_steps_moments(early, joint):
         ipm.fit_two_step_ipm(joint, early[1])
 
 
+@pytest.mark.slow
 def test_a_simulated_level_has_that_variation_in_whole_immigrants(early, joint):
     cases = {
         level: [seals.simulate_level(joint, early[0], level, seed) for seed in range(40)]

@@ -20,6 +20,7 @@ PRIORS = StateSpacePriors(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("growth", "known_error", "replicates"), [("exponential", True, 100), ("ricker", False, 50)]
 )

@@ -38,6 +38,7 @@ def short():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("growth", ["exponential", "ricker", "gompertz"])
 def test_posterior_means_equal_importance_sampling_from_the_prior(short, weak, growth):
     values, abundance, scores = brute_force(short, growth, weak)
@@ -53,6 +54,7 @@ def test_posterior_means_equal_importance_sampling_from_the_prior(short, weak, g
         assert abs(row["mean"] - weights @ draws) < 4 * error, name
 
 
+@pytest.mark.slow
 def test_log_scores_equal_ratios_of_marginal_likelihoods(short, weak):
     scores = brute_force(short, "exponential", weak)[2]
     evidence = special.logsumexp(np.nancumsum(scores, axis=1), axis=0)
@@ -64,6 +66,7 @@ def test_log_scores_equal_ratios_of_marginal_likelihoods(short, weak):
         predict_later_surveys(short, last=3)
 
 
+@pytest.mark.slow
 def test_recovers_several_covariates_and_an_unknown_error():
     rng, n = np.random.default_rng(0), 120
     covariates = {"rain in mm": rng.normal(600, 100, n), "=frost": rng.normal(0, 1, n)}

@@ -121,6 +121,7 @@ def test_risk_and_change_follow_the_closed_forms(walk):
         chance_of_falling(future, 0)
 
 
+@pytest.mark.slow
 def test_many_sites_recover_their_index_covariates_and_error():
     rng = np.random.default_rng(0)
     table = pd.MultiIndex.from_product([range(60), range(2000, 2020)], names=["site", "year"])
@@ -129,13 +130,18 @@ def test_many_sites_recover_their_index_covariates_and_error():
     table["rain"] = rng.normal(500, 100, 20)[table["year"] - 2000]
     model = TrendModel(Counts(table, ["rain"], ["wind"]), error="negative-binomial")
     truth = {"trend": -0.03, "sigma": 0.05, "sigma_obs": 0.3, "beta": [0.001], "detection": [-0.2]}
-    counts = model.simulate(truth | {"initial": rng.normal(2.5, 1, 60)}, seed=rng)
+    initial = rng.normal(2.5, 1, 60)
+    counts = model.simulate(truth | {"initial": initial}, seed=rng)
     result = replace(model, data=counts).fit("quick")
     for name, value in truth.items():
         draws = result.posterior[name]
         assert abs(draws.mean() - np.ravel(value)[0]) < 3 * draws.std(), name
     assert result.posterior["detection"].std() < 0.02
-    assert (result.posterior["index"].sel(year=2000) == 1).all()
+    rows = counts.table
+    usual = rows["effort"] * np.exp(initial[counts.site_idx] - 0.2 * rows["wind"])
+    seen = (rows["count"] / usual).groupby(rows["year"]).mean()  # Given each site's true level.
+    index = result.posterior["index"].mean(["chain", "draw"])
+    np.testing.assert_allclose(index, seen / seen.iloc[0], rtol=0.3)
 
     terms = pm.compute_log_likelihood(result.tree, model=result.model, progressbar=False)
     tables = result.family.replicate(result)["counts"]
