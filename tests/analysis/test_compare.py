@@ -51,6 +51,7 @@ def test_it_prefers_the_model_that_made_the_series(truth, seed):
     assert (found["difference"] < -2 * found["difference_se"])[1:].all()
 
 
+@pytest.mark.slow
 def test_the_command_prints_csv_and_says_what_it_did(tmp_path):
     table = series(0, **TRUTHS["covariate"])
     for name, data, options in (
@@ -117,6 +118,7 @@ def test_pooled_and_grouped_animals_are_the_same_data():
     assert found.loc["pooled", "elpd"] == pytest.approx(az.loo(fits["pooled"].tree).elpd, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["groups", "ipm", "ipm-plain", "growth", "community"])
 def test_every_family_prefers_its_fit_to_the_same_draws_misplaced(root, name, uncompiled):
     result = analysis.load(root / "tests" / "stored" / "c05c26c" / name)[1]

@@ -71,6 +71,7 @@ def test_trap_happiness_is_found_and_its_remedy_recovers_it():
     assert (abs(found["mean"] - [0.8, 0.7, 0.3]) < 0.5 * found["sd"]).all()
 
 
+@pytest.mark.slow
 def test_an_unused_age_is_remarked_on():
     table = histories().assign(age=["young", "adult"] * 360)
     with pytest.warns(analysis.ModelWarning, match="column `age`, which no formula uses"):

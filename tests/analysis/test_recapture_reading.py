@@ -52,6 +52,7 @@ def test_a_whole_number_after_the_frequency_gets_a_question():
     assert read(FIELD / "mass.inp", covariates=["mass"]).data.freq.sum() == 180
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 2**32), st.integers(4, 7))
 def test_wide_long_mark_and_m_array_forms_have_one_likelihood(tmp_path_factory, seed, size):

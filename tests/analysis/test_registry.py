@@ -55,6 +55,7 @@ def run(*arguments):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_it_is_checked_fitted_reported_loaded_and_compared(write, tmp_path):
     nests = write("eggs\n4\n0\n6\n5\n3\n4\n5\n")
     assert "The mean number of eggs." in run("fit", "--help")

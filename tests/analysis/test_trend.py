@@ -45,6 +45,7 @@ def test_the_interval_holds_the_true_growth_and_the_folder_opens(name, growth, t
     assert again.posterior.equals(result.posterior)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "column", "trend"),
     [

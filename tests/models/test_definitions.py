@@ -169,7 +169,10 @@ def seal_variables(values, counts, family):
         {"rates": "re", "count_error": "vague"},
         {"rates": "fixed", "immigration": "gp", "count_error": "informative"},
         pytest.param({"rates": "gp"}, marks=pytest.mark.slow),
-        {"rates": "gp", "hyperparameters": pd.DataFrame(0.6, ipm.VITAL_RATES, HYPERPARAMETERS)},
+        pytest.param(
+            {"rates": "gp", "hyperparameters": pd.DataFrame(0.6, ipm.VITAL_RATES, HYPERPARAMETERS)},
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=["re", "fixed", "full gp", "cheap gp"],
 )

@@ -29,6 +29,7 @@ def test_a_page_has_its_values_and_no_trace_of_the_machine(book):
     assert "careful" in page.metadata.popdyn.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_run_time_counts_what_the_cache_spared(book):
     code = "from support.sampling import sampler; sampler.SPARED_SECONDS['a fit'] = 36_000"
     path = book.write("one", code=code)

@@ -17,6 +17,7 @@ def independent(chains=4, draws=1000):
     return np.random.default_rng(0).normal(size=(chains, draws))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [None, pm.Slice], ids=["nuts", "slice"])
 def test_the_verdict_on_pm_sample_has_arvizs_diagnostics(step):
     with pm.Model(coords={"site": ["a", "b"]}):

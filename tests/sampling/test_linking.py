@@ -31,6 +31,7 @@ def test_garbage_collection_resumes_after_an_error():
     assert gc.isenabled()
 
 
+@pytest.mark.slow
 def test_a_copy_never_stands_in_for_the_original():
     """LLVM drops the unused argument from the copy, so a later caller that found it would crash."""
     script = """

@@ -27,6 +27,7 @@ def awkward_model(index=(0, 1, 1), weight=0.5):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [(0, 1, 1), (1, 0, 0)])
 def test_the_callbacks_equal_pymc(index):
     model = awkward_model(index)

@@ -154,9 +154,9 @@ def test_an_absent_scheduler_is_named(tmp_path, monkeypatch):
 
 
 def test_the_command_finds_an_open_table_before_it_fits(root, tmp_path, command_line, hold_open):
-    out = shutil.copytree(root / "book" / "studies" / "trends", tmp_path / "study")
-    status, printed, _ = command_line("study", "trends", "--out", out)
-    assert (status, "0 of 600 replicates to run" in printed) == (0, True)
+    out = shutil.copytree(root / "book" / "studies" / "life-cycles", tmp_path / "study")
+    status, printed, _ = command_line("study", "life-cycles", "--out", out)
+    assert (status, "0 of 80 replicates to run" in printed) == (0, True)
     hold_open(out / "summary.csv")
-    status, _, errors = command_line("study", "trends", "--replicates", "101", "--out", out)
+    status, _, errors = command_line("study", "life-cycles", "--replicates", "21", "--out", out)
     assert (status, "close it" in errors) == (2, True)
