@@ -4,6 +4,7 @@ A command first checks the paths that it will write, so that it fails before its
 writes all its files into a hidden folder, and moves them in together.
 """
 
+import errno
 import os
 import shutil
 import signal
@@ -126,7 +127,7 @@ def move_in(new: Path, folder: Path, names: Sequence[str], stale: Sequence[str] 
             for source, target in moves:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 begun.append((source, target))
-                source.replace(target)
+                _move(source, target)
         except BaseException:
             _undo(begun, aside)
             shutil.rmtree(aside, ignore_errors=True)
@@ -134,11 +135,20 @@ def move_in(new: Path, folder: Path, names: Sequence[str], stale: Sequence[str] 
         shutil.rmtree(aside, ignore_errors=True)
 
 
+def _move(source: Path, target: Path) -> None:
+    try:
+        source.replace(target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        shutil.move(source, target)  # A subfolder is a link to another disk.
+
+
 def _undo(moves: Sequence[tuple[Path, Path]], aside: Path) -> None:
     try:
         for source, target in reversed(moves):
             if not os.path.lexists(source):  # The last move may not have happened.
-                target.replace(source)
+                _move(target, source)
     except OSError as error:
         raise PopdynError(
             f"The files could be neither replaced nor put back ({error}). The earlier ones are "

@@ -91,6 +91,12 @@ def test_if_the_disk_goes_away_no_record_is_left_and_no_old_file_is_lost(folder,
     assert set(OLD.items()) <= kept
 
 
+def test_a_file_can_go_to_another_disk(folder, contents, monkeypatch):
+    at_move(monkeypatch, range(99), fail(OSError(errno.EXDEV, "Another disk")))
+    renew(folder)
+    assert contents(folder) == NEW | {"mine.txt": b"mine"}
+
+
 def test_a_record_cannot_name_a_file_outside_its_folder(folder):
     (inner := folder / "inner").mkdir()
     (inner / "own.csv").touch()

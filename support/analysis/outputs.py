@@ -52,7 +52,7 @@ class FitFolder:
         """Refuse now what `write` would refuse later."""
         tables = [f"{name}.csv" for name in self.analysis.table_makers()]
         names = [DRAWS, SUMMARY, *tables, *self._texts(), RECORD]
-        self._check([*names, REPORT] if report else names)
+        self._plan([*names, REPORT] if report else names)
 
     def write(
         self,
@@ -62,23 +62,24 @@ class FitFolder:
         report: str | None,
     ) -> None:
         """Write the whole fit in place of any earlier one, or else leave the folder as it was."""
+        untouched = f"{self.path} is as it was."
         with destinations.staging(self.path) as new:
             try:
                 self._write_files(new, result, tables, settings, report)
             except OSError as error:
-                raise PopdynError(
-                    f"The fit could not be written ({error}). {self.path} is as it was."
-                ) from error
+                raise PopdynError(f"The fit could not be written ({error}). {untouched}") from error
             # Whatever was really written is checked, whether or not it was foreseen.
             names = [name for name in destinations.files_in(new) if name != RECORD]
             names.append(RECORD)
             try:
-                replaced, stale = self._check(names)
-                destinations.move_in(new, self.path, replaced, stale)
+                arriving, stale = self._plan(names)
+                destinations.move_in(new, self.path, arriving, stale)
             except InputError as error:
-                raise InputError(f"{error} {self._rescue(new)}") from None
+                raise InputError(f"{error} {untouched} {_rescue(new)}") from None
+            except PopdynError as error:  # The earlier files could not be put back.
+                raise PopdynError(f"{error} {_rescue(new)}") from error
             except OSError as error:
-                raise PopdynError(f"A file is in the way ({error}). {self._rescue(new)}") from error
+                raise PopdynError(f"{error}. {untouched} {_rescue(new)}") from error
 
     def holds_a_fit(self) -> bool:
         """Whether an earlier fit is there."""
@@ -117,22 +118,22 @@ class FitFolder:
             "notes": self.analysis.notes,
             "as_read": list(self._as_read()),
             "tables": [f"{name}.csv" for name in tables],
-            "files": destinations.files_in(new),
+            "files": [name for name in destinations.files_in(new) if not self._stays(name)],
             **_how_it_was_sampled(result),
         }
         write_text(new / RECORD, json.dumps(record, indent=2) + "\n")
 
-    def _check(self, names: Sequence[str]) -> tuple[list[str], list[str]]:
-        """Of these outputs, the ones to move in; and the earlier fit's other files, to remove."""
-        replaced = [name for name in names if not self._is_already_in_place(name)]
+    def _plan(self, names: Sequence[str]) -> tuple[list[str], list[str]]:
+        """The outputs to move in, and the earlier fit's files to remove; or else a refusal."""
+        arriving = [name for name in names if not self._stays(name)]
         earlier = _earlier_fit(self.path)
         stale = [
             name
             for name in earlier
             if name not in names and not destinations.is_one_of(self.path / name, self.inputs)
         ]
-        destinations.check_replaceable(self.path, [*replaced, *stale], self.inputs)
-        taken = destinations.existing(self.path, replaced)
+        destinations.check_replaceable(self.path, [*arriving, *stale], self.inputs)
+        taken = destinations.existing(self.path, arriving)
         if taken and not self.force:
             others = [name for name in taken if name not in earlier]
             held = ["an earlier fit"] if earlier else []
@@ -142,13 +143,14 @@ class FitFolder:
                 f"{self.path} already holds {', and '.join(held)}. Choose another --out, or add "
                 "--force if you can do without what is there."
             )
-        return replaced, stale
+        return arriving, stale
 
-    def _is_already_in_place(self, name: str) -> bool:
-        """Whether an input is the very file that this output would be, and so can stay untouched.
+    def _stays(self, name: str) -> bool:
+        """Whether one of the user's inputs stays where it is, and stands in for this output.
 
-        That lets a user edit a fit's `priors.yaml`, or take its data as they were read, and then
-        fit again into the same folder.
+        That holds for a `priors.yaml` that was given as `--priors`, even if it has only some of
+        the priors, and for data that are exactly as they would be written. So a user can fit
+        again from a fit's own files, into the same folder.
         """
         path = self.path / name
         if name == PRIORS and self.priors_file:
@@ -158,13 +160,14 @@ class FitFolder:
         texts = self._texts()
         return name in texts and path.read_bytes() == texts[name].encode()
 
-    def _rescue(self, new: Path) -> str:
-        """Keep a finished fit that cannot be moved in, and say where it is."""
-        with suppress(OSError):
-            elsewhere = tempfile.mkdtemp(prefix="popdyn-fit-")
-            shutil.copytree(new, elsewhere, dirs_exist_ok=True)
-            return f"{self.path} is as it was, and the new fit is in {elsewhere}."
-        return f"{self.path} is as it was."
+
+def _rescue(new: Path) -> str:
+    """Keep a finished fit that cannot be moved in, and say where it is."""
+    with suppress(OSError):
+        elsewhere = tempfile.mkdtemp(prefix="popdyn-fit-")
+        shutil.copytree(new, elsewhere, dirs_exist_ok=True)
+        return f"The new fit is in {elsewhere}."
+    return "The new fit could not be kept."
 
 
 def _how_it_was_sampled(result: Fit) -> dict[str, Any]:

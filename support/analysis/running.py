@@ -18,7 +18,7 @@ from support.analysis.registry import declaration
 from support.data.tables import Reading, Source
 from support.data.tables.sources import locate
 from support.destinations import check_folder
-from support.errors import InputError, PopdynError
+from support.errors import InputError
 from support.sampling import SEED, ConvergenceError, Fit, Profile, load_fit
 
 __all__ = ["EXAMPLES", "check", "fit", "load"]
@@ -110,6 +110,9 @@ def fit(
     `options` are those of `check`, and the sampler's are as in `sampling.fit`. A fit that fails the
     gate is written before it is raised. A `console` is told of notes, priors and results.
     Without one, a sign that the model does not suit the data is a `ModelWarning`.
+
+    No file in `out` is replaced without `force`, and an input never is. The folder is left with
+    the whole of an earlier fit, or the whole of this one.
     """
     unheard = console is None
     console = console or Console(quiet=True)
@@ -118,8 +121,8 @@ def fit(
     analysis = check(model, *sources, **options)
     folder = None
     if out is not None:
-        inputs = _files_among([*sources, *options.values()])
-        priors_file = next(iter(_files_among([options.get("priors")])), None)
+        inputs = _files_named_by([*sources, *options.values()])
+        priors_file = next(iter(_files_named_by([options.get("priors")])), None)
         folder = FitFolder(Path(out).resolve(), analysis, force, inputs, priors_file)
         folder.check_before_sampling(report)
     for note in analysis.notes:
@@ -144,10 +147,10 @@ def fit(
         record = {"options": chosen, "warnings": cautions}
         try:
             page = _report(console, analysis, result, tables, cautions) if report else None
-        except PopdynError:  # A report that fails must not cost the draws.
+        except Exception:  # A report that fails must not cost the draws.
             folder.write(result, tables, record, report=None)
             raise
-        except KeyboardInterrupt:  # Nor must Ctrl-C, unless it is meant to save an earlier fit.
+        except KeyboardInterrupt:  # After Ctrl-C, an earlier fit stays. With none, keep this one.
             if not folder.holds_a_fit():
                 folder.write(result, tables, record, report=None)
             raise
@@ -163,7 +166,7 @@ def fit(
     return result
 
 
-def _files_among(values: Sequence[Any]) -> list[Path]:
+def _files_named_by(values: Sequence[Any]) -> list[Path]:
     """The files that these arguments name. Any option might name one, so all are tried."""
     paths = [locate(value)[0] for value in values if isinstance(value, str | os.PathLike)]
     # Unlike `Path.is_file`, this does not fail on a formula that is too long for a file's name.

@@ -50,9 +50,9 @@ def build_book(
 ) -> Path:
     """Run the named chapters (all, if none is named), render the book and return its index.
 
-    Any other chapter appears as it was last run here, unless it never was or `others_as_committed`
-    is set. To freeze a chapter in which only the words have changed, its committed results are used
-    again.
+    Any other chapter appears as it was last run here, or else as it is committed. With
+    `others_as_committed`, it always appears as committed. To freeze a chapter in which only the
+    words have changed, its committed results are used again.
     """
     root, out, overrides = root.resolve(), out.resolve(), overrides or {}
     if freeze and (profile != "full" or data == "simulated" or overrides):

@@ -26,14 +26,14 @@ class Product:
     Attributes:
         folder: Where the files go.
         name: What they are, such as "site". It names the record.
-        unrecorded: Finds our files in a folder from before there were records.
-        keep_edits: Whether an edited file stops the command. Otherwise it is made again.
+        find_old_files: Finds our files in a folder from before there were records.
+        disposable: Whether our files are made again even if edited. Otherwise an edit is refused.
     """
 
     folder: Path
     name: str
-    unrecorded: Callable[[Path], Iterable[str]]
-    keep_edits: bool = True
+    find_old_files: Callable[[Path], Iterable[str]]
+    disposable: bool = False
 
     def is_made_from(self, sources: str) -> bool:
         """Whether it was last made from sources with this digest, and is still as it was made."""
@@ -66,7 +66,9 @@ class Product:
         """Move in everything from `new`, and remove those of our files that it lacks."""
         names = destinations.files_in(new)
         self.check(names)
-        stale = [name for name in self._ours() if name not in names]
+        stale = []
+        if self._record() or self.disposable:  # Otherwise we only guess which files are ours.
+            stale = [name for name in self._ours() if name not in names]
         files = {name: _sha256(new / name) for name in names}
         record = {"format_version": FORMAT_VERSION, "sources": sources, "files": files}
         write_text(new / self._record_name, json.dumps(record, indent=1) + "\n")
@@ -77,17 +79,19 @@ class Product:
         return f".popdyn-{self.name}.json"
 
     def _record(self) -> dict[str, Any]:
-        path = self.folder / self._record_name
-        return read_versioned(path, self.name, FORMAT_VERSION) if path.is_file() else {}
+        try:
+            return read_versioned(self.folder / self._record_name, self.name, FORMAT_VERSION)
+        except InputError:  # It is absent or unreadable.
+            return {}
 
     def _ours(self) -> list[str]:
         """The files in the folder that may be replaced or removed."""
         files = self._record().get("files")
         if files is None:
-            return list(self.unrecorded(self.folder))
-        if self.keep_edits:
-            return self._unedited(files)
-        return destinations.files_among(self.folder, files)
+            return list(self.find_old_files(self.folder))
+        if self.disposable:
+            return destinations.files_among(self.folder, files)
+        return self._unedited(files)
 
     def _unedited(self, files: dict[str, str]) -> list[str]:
         present = destinations.files_among(self.folder, files)

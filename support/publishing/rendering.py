@@ -24,11 +24,12 @@ __all__: list[str] = []
 
 # Jupyter Book reads some of its files in the default encoding, which on Windows is not UTF-8.
 _JUPYTER_BOOK = [sys.executable, "-Xutf8", "-c", "from jupyter_book.cli.main import main; main()"]
-# At the top of a site that an earlier release made, besides the folders whose names start with _.
-_IN_AN_OLD_SITE = {
-    *(".buildinfo", ".rendered", "book", "objects.inv", "searchindex.js"),
+# How the names start of the files in a site that an earlier release made, and did not record.
+_IN_AN_OLD_SITE = (
+    *("_images/", "_sources/", "_sphinx_design_static/", "_static/", "book/notebooks/"),
+    *(".buildinfo", ".rendered", "objects.inv", "searchindex.js"),
     *("genindex.html", "index.html", "py-modindex.html", "search.html"),
-}
+)
 
 
 class RenderError(PopdynError):
@@ -41,17 +42,13 @@ def check_destination(out: Path) -> None:
 
 
 def _site(out: Path) -> Product:
-    return Product(out / "html", "site", _files_of_an_old_site, keep_edits=False)
+    return Product(out / "html", "site", _files_of_an_old_site, disposable=True)
 
 
 def _files_of_an_old_site(html: Path) -> list[str]:
     if not ((html / ".buildinfo").is_file() and (html / NOTEBOOKS).is_dir()):
         return []
-    return [
-        name
-        for name in files_in(html)
-        if name.startswith("_") or name.partition("/")[0] in _IN_AN_OLD_SITE
-    ]
+    return [name for name in files_in(html) if name.startswith(_IN_AN_OLD_SITE)]
 
 
 def software() -> tuple[str, list[str]]:

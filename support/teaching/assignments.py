@@ -67,7 +67,9 @@ def make_assignment(
     truths = {name: _truths(name, data) for name, data in sets.items()}
     key = pd.concat(truths.values(), ignore_index=True)
     check_replaceable(out, [_KEY], roster)
-    if not force:
+    if force:  # The truths go in with the data, so that an old key never stands beside new data.
+        files[_KEY] = to_csv(key, digits=6)
+    else:
         _require_nothing_lost(out / _KEY, key, to_come=_FROM_A_FIT if fits else ())
     write_all(out, files, force, roster)
 
@@ -111,7 +113,7 @@ def _require_nothing_lost(path: Path, key: pd.DataFrame, to_come: Sequence[str] 
             return
     raise InputError(
         f"{path} has rows or columns that the new key would change or leave out. Choose another "
-        "--out, or add --force to replace it."
+        "--out, or add --force to replace it. Any fits that were just made are cached."
     )
 
 

@@ -90,6 +90,8 @@ def test_a_fit_can_be_made_again_from_its_own_data_and_edited_priors(earlier):
     fit(earlier / "as-read-histories.csv", out=earlier, priors=earlier / "priors.yaml", force=True)
     assert (earlier / "priors.yaml").read_bytes() == edited
     assert analysis.load(earlier)[0].priors["survival"] == [6, 3]
+    with pytest.raises(InputError, match=r"an earlier fit, and .*priors\.yaml, which"):
+        fit(out=earlier)  # The edited file is now the user's, so a refusal names it.
 
 
 @pytest.mark.parametrize(
@@ -126,7 +128,7 @@ def test_an_open_file_is_found_before_sampling(name, earlier, contents, hold_ope
 
 
 def rescued(refusal):
-    return analysis.load(re.search(r"the new fit is in (.*)\.$", str(refusal.value))[1])[1]
+    return analysis.load(re.search(r"The new fit is in (.*)\.$", str(refusal.value))[1])[1]
 
 
 def test_a_file_opened_during_sampling_costs_neither_fit(earlier, contents, hold_open, monkeypatch):

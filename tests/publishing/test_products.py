@@ -42,17 +42,18 @@ def test_only_our_own_unedited_files_are_replaced_or_removed(tmp_path):
 
 def test_a_site_of_an_earlier_release_is_renewed_around_the_users_files(tmp_path):
     old = [".buildinfo", "index.html", "_sources/answers.ipynb", "book/notebooks/exam.html"]
-    fill(tmp_path / "html", dict.fromkeys(old, "old") | {"CNAME": "mine", ".git/HEAD": "mine"})
+    mine = dict.fromkeys(["CNAME", ".git/HEAD", "_redirects", "book/handout.pdf"], "mine")
+    fill(tmp_path / "html", dict.fromkeys(old, "old") | mine)
     _site(tmp_path).replace_with(fill(tmp_path / "new", {"index.html": "new"}))
-    assert texts(tmp_path / "html") == {"index.html": "new", "CNAME": "mine", ".git/HEAD": "mine"}
+    assert texts(tmp_path / "html") == {"index.html": "new"} | mine
 
 
 def test_slides_are_made_again_until_one_is_edited(root, tmp_path, command_line):
     index = make_slides(root, tmp_path)
     (index.parent / ".popdyn-slides.json").unlink()  # As an earlier release left them.
-    (index.parent / "mine.pptx").write_text("mine")
+    (index.parent / "static" / "mine.png").write_text("mine")
     assert command_line("slides", "--out", tmp_path)[0] == 0
-    assert (index.parent / "mine.pptx").read_text() == "mine"
+    assert (index.parent / "static" / "mine.png").read_text() == "mine"
 
     index.write_text("edited")
     status, _, errors = command_line("slides", "--out", tmp_path)
