@@ -1,5 +1,7 @@
 from itertools import pairwise
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from support.cases import seals
@@ -25,6 +27,26 @@ def test_log_likelihoods_equal_independent_implementations(real, rates, expected
     model = tagged_female_model()
     assert abs(Circuit(model, real.histories).value_and_gradient(rates)[0] - expected) < 1e-6
     assert abs(forward_log_likelihood(model, real.histories, rates).sum() - expected) < 1e-6
+
+
+def test_a_female_seen_at_every_moult_and_never_on_the_beach():
+    """Her stage is never known, so we follow the chance of each, by hand. It needs no real data."""
+    r = SimpleNamespace(**TYPICAL | {"tau": 0.04})
+    moult_only = r.qB * (1 - r.pBu) * (1 - r.pBe)  # For a breeder.
+    aged_2 = r.s0 * r.qN * r.sN * r.qN
+    breeder, waiting, skipping = aged_2 * r.sN * r.f3 * moult_only, aged_2 * r.sN * (1 - r.f3), 0
+    for recruits in r.f4, 1, 0, 0:  # To the ages of 4, 5, 6 and 7.
+        waiting, skipping = waiting * r.qN * r.sN, skipping * r.qN * r.sN
+        breeder, waiting, skipping = (
+            (breeder * r.sB * r.bb + waiting * recruits + skipping * r.nb) * moult_only,
+            waiting * (1 - recruits),
+            breeder * r.sB * (1 - r.bb) + skipping * (1 - r.nb),
+        )
+    expected = (breeder + skipping * r.qN) * (1 - r.tau) ** 7
+
+    model = tagged_female_model()
+    found = forward_log_likelihood(model, model.histories([["M:2"] * 8]), vars(r))
+    assert np.exp(found.item()) == pytest.approx(expected)
 
 
 def test_the_twin_has_the_shape_of_the_real_data(real):

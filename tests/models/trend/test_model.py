@@ -36,6 +36,23 @@ def test_the_filter_and_smoother_are_one_multivariate_normal():
     np.testing.assert_allclose(np.cov(drawn), prior - gain @ prior[at], atol=0.002)
 
 
+@pytest.mark.parametrize("error", ["lognormal", "poisson", "negative-binomial"])
+def test_a_count_scatters_around_its_effort_times_its_sites_abundance(error, uncompiled):
+    site, step, effort = np.tile([0, 1], 3), np.repeat([0, 1, 2], 2), np.array([1, 2, 1, 3, 2, 1])
+    table = {"year": 2000 + step, "site": site, "effort": effort, "count": DATA.counts}
+    model = TrendModel(Counts(pd.DataFrame(table)), error=error).build()
+    values = VALUES | {"initial": np.array([2.0, 2.5]), "shock": np.array([0.5, -1.0])}
+    path = np.cumsum([0, *(0.1 + 0.3 * values["shock"])])
+    mean, y = effort * np.exp(values["initial"][site] + path[step]), DATA.counts
+    expected = {
+        "lognormal": stats.norm.logpdf(np.log(y), np.log(mean), 0.2),
+        "poisson": stats.poisson.logpmf(y, mean),
+        "negative-binomial": stats.nbinom.logpmf(y, 25, 25 / (25 + mean)),
+    }[error]
+    given = pm.do(model, {rv.name: values[rv.name] for rv in model.free_RVs})
+    assert given.compile_logp()({}) == pytest.approx(expected.sum())
+
+
 @pytest.mark.parametrize(
     ("error", "growth"),
     [("lognormal", "gompertz"), ("poisson", "ricker"), ("negative-binomial", "exponential")],
