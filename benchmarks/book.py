@@ -1,4 +1,4 @@
-"""Time the tasks book, read and test of run.py. Name some of them, or none for all.
+"""Time start, test, read, book and CI, with nothing compiled. Name some of them, or none for all.
 
 `book` also rewrites book/timings.csv, which the page for instructors reads.
 """
@@ -14,7 +14,7 @@ from pathlib import Path
 from support.storage import cache_folder, write_text
 
 ROOT = Path(__file__).parents[1]
-Timings = dict[str, tuple[float, float]]  # Seconds, and their target.
+TARGETS = {"start": 180, "test": 300, "read": 60}  # Seconds. The others have none.
 
 
 def run(scratch: Path, *command: str | Path) -> float:
@@ -30,58 +30,37 @@ def run(scratch: Path, *command: str | Path) -> float:
     return time.perf_counter() - started
 
 
-def make(target: str, scratch: Path) -> float:
-    return run(scratch, sys.executable, "run.py", target)
-
-
-def recorded(path: Path) -> int:
-    """A chapter's time, with the fits that another chapter had already cached for it."""
-    return int(json.loads(path.read_text(encoding="utf-8"))["metadata"]["popdyn"]["seconds"])
-
-
-def alone(chapter: str, scratch: Path) -> int:
-    """A chapter's time with both cores to itself, as a student would run it."""
-    run(scratch, Path(sys.executable).with_name("popdyn"), "build", chapter, "--out", scratch / "b")
-    return recorded(scratch / "b" / "executed" / f"{chapter}.ipynb")
-
-
-def book(scratch: Path) -> Timings:
-    """Chapters run two at a time. One that then misses its target is timed again, alone."""
-    make("clean", scratch)
-    timings: Timings = {"make book, cold": (make("book", scratch), 1500)}
-    timings["make book, unchanged"] = make("book", scratch), 60
+def write_timings(executed: Path) -> None:
+    """Each lesson's time, with the fits that another chapter had already cached for it."""
     rows = ["chapter,seconds"]
-    for path in sorted((ROOT / "_build" / "executed").glob("*.ipynb")):
-        source = (ROOT / "book" / "chapters" / f"{path.stem}.md").read_text("utf-8")
-        if "{run-time}" in source:
-            name, seconds = path.stem, recorded(path)
-            rows.append(f"{name},{seconds}")
-            target = 300 if "pm.sample(" in source else 240  # Typed-out models compile afresh.
-            if seconds > target:
-                name = f"{name}, alone ({seconds} s beside other chapters)"
-                seconds = alone(path.stem, scratch / path.stem)
-            timings[name] = seconds, target
+    for path in sorted(executed.glob("*.ipynb")):
+        if "{run-time}" in (ROOT / "book" / "chapters" / f"{path.stem}.md").read_text("utf-8"):
+            record = json.loads(path.read_text(encoding="utf-8"))["metadata"]["popdyn"]
+            rows.append(f"{path.stem},{record['seconds']}")
     write_text(ROOT / "book" / "timings.csv", "\n".join(rows) + "\n")
-    return timings
 
 
-def read(scratch: Path) -> Timings:
-    make("clean", scratch)
-    return {"make read": (make("read", scratch), 60)}
-
-
-def test(scratch: Path) -> Timings:
-    return {"make test, cold": (make("test", scratch), 720)}
+def measure(part: str, scratch: Path) -> float:
+    if part == "ci":
+        return run(scratch, "bash", ".ci/run")
+    if part == "test":
+        return run(scratch, sys.executable, "run.py", "test")
+    seconds = run(scratch, sys.executable, "run.py", part, "--out", scratch / "out")
+    if part == "book":
+        write_timings(scratch / "out" / "executed")
+    return seconds
 
 
 if __name__ == "__main__":
-    parts, missed = {"book": book, "read": read, "test": test}, False
+    parts, missed = [*TARGETS, "book", "ci"], False
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()!r}. Choose from {', '.join(parts)}.")
     subprocess.run([sys.executable, "run.py", "setup"], cwd=ROOT, check=True, stdout=sys.stderr)
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
-            for name, (seconds, target) in parts[part](Path(folder)).items():
-                print(f"{name}: {seconds:.0f} s of {target}{' MISSED' * (seconds > target)}")
-                missed |= seconds > target
+            seconds = measure(part, Path(folder))
+        print(f"{part}: {seconds:.0f} s")
+        if seconds > TARGETS.get(part, seconds):
+            print(f"That misses its target of {TARGETS[part]} s.")
+            missed = True
     sys.exit(missed)

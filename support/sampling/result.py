@@ -1,5 +1,6 @@
 """A finished fit, and its form on disk."""
 
+import io
 import json
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -97,10 +98,14 @@ class Fit:
         }
         groups = {"posterior": storable(self.posterior), "sample_stats": self.sample_stats}
         # `to_netcdf` would import Dask's scheduler for its locks, which takes longer than a fit.
-        with replacing(Path(path)) as part, H5NetCDFStore.open(part, "w", lock=False) as store:
+        # The file is made in memory, since HDF5 can crash the process when the disk is full.
+        content = io.BytesIO()
+        with H5NetCDFStore.open(content, "w", lock=False) as store:
             xr.Dataset(attrs=attributes).dump_to_store(store)
             for name, group in groups.items():
                 group.dump_to_store(store.get_child_store(name))
+        with replacing(Path(path)) as part:
+            part.write_bytes(content.getbuffer())
 
     def __getstate__(self) -> dict[str, Any]:
         # A PyMC model cannot be pickled. A family builds its own again.
