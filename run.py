@@ -93,7 +93,7 @@ def find_python() -> list[str]:
 
 def run(*command: str | Path, folder: Path = ROOT) -> None:
     environment = {**os.environ, "PYTHONUTF8": "1"}
-    environment["POPDYN_LAUNCHER"] = f"{'py' if os.name == 'nt' else 'python3'} run.py popdyn"
+    environment["POPDYN_LAUNCHER"] = "py run.py" if os.name == "nt" else "python3 run.py"
     if (beside := ROOT.parent / "shared" / "data").is_dir():  # A local copy of the real data.
         environment.setdefault("POPDYN_DATA", str(beside))
     with subprocess.Popen(command, cwd=folder, env=environment) as process:

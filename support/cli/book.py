@@ -36,7 +36,7 @@ def start(out: Path | None) -> None:
     from support.publishing.start import start
 
     # run.py says how it was called, so that the commands that we suggest can be pasted.
-    start(*_places(out), console(), os.environ.get("POPDYN_LAUNCHER", "popdyn"))
+    start(*_places(out), console(), os.environ.get("POPDYN_LAUNCHER"))
 
 
 @click.command()

@@ -13,11 +13,13 @@ __all__: list[str] = []
 CHAPTER = "first-fit"  # It is kept short for this purpose.
 
 
-def start(root: Path, out: Path, console: Console, launcher: str) -> None:
-    """`launcher` is what the reader types before a `popdyn` command."""
+def start(root: Path, out: Path, console: Console, launcher: str | None) -> None:
+    """`launcher`, such as "python3 run.py", is how the reader got here, if not by `popdyn`."""
+    popdyn = f"{launcher} popdyn" if launcher else "popdyn"
+    whole_book = f"{launcher} book" if launcher else "popdyn build"
     console.print(
         f'First we run the chapter "{CHAPTER}", which compiles and fits its models.\n'
-        "Then we render the whole book. Each step takes about a minute."
+        "Then we render the whole book. Each step takes up to a minute."
     )
     index = build_book(
         root, out, console, names=[CHAPTER], profile="full", rerun=True, others_as_committed=True
@@ -31,15 +33,15 @@ def start(root: Path, out: Path, console: Console, launcher: str) -> None:
         data = "SIMULATED data, since the real data could not be downloaded"
 
     console.print(f'\nThe chapter "{title}" was recomputed on {data}.', style="bold")
-    console.print("Its fits passed the convergence gate, or else the build would have stopped.")
+    console.print("Its fits passed the convergence gate.")
     console.print("The other chapters show the results that come with the book.")
     console.print(
         "\nOpen these in a browser:\n"
         f"  The book:      {index}\n"
         f"  That chapter:  {index.parent / NOTEBOOKS / f'{CHAPTER}.html'}\n"
         "\nWhat to try next:\n"
-        f"  Fit the gray whales, with a report:  {launcher} fit trend --out whales\n"
-        f"  Fit your own year,count file:        {launcher} fit trend counts.csv --out my-fit\n"
-        f"  Get the students' notebooks:         {launcher} init course\n"
-        f"  Recompute every chapter (slow):      {launcher} build"
+        f"  Fit the gray whales, with a report:  {popdyn} fit trend --out whales\n"
+        f"  Fit your own year,count file:        {popdyn} fit trend counts.csv --out my-fit\n"
+        f"  Get the students' notebooks:         {popdyn} init course\n"
+        f"  Recompute it all, in half an hour:   {whole_book}"
     )

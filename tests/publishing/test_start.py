@@ -13,7 +13,7 @@ def test_one_chapter_is_run_and_the_rest_are_as_committed(
     book, no_real_data, command_line, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(start, "CHAPTER", "one")
-    monkeypatch.setenv("POPDYN_LAUNCHER", "py run.py popdyn")
+    monkeypatch.setenv("POPDYN_LAUNCHER", "py run.py")
     monkeypatch.chdir(book.root)
     book.write("one", code="print(6 * 7)", files=["wildebeest.RData"])
     book.out = tmp_path / "my site"
