@@ -154,11 +154,11 @@ def test_many_sites_recover_their_index_covariates_and_error():
         draws = result.posterior[name]
         assert abs(draws.mean() - np.ravel(value)[0]) < 3 * draws.std(), name
     assert result.posterior["detection"].std() < 0.02
-    rows = counts.table
+    rows = counts.surveys
     usual = rows["effort"] * np.exp(initial[counts.site_idx] - 0.2 * rows["wind"])
     seen = (rows["count"] / usual).groupby(rows["year"]).mean()  # Given each site's true level.
     index = result.posterior["index"].mean(["chain", "draw"])
-    np.testing.assert_allclose(index, seen / seen.iloc[0], rtol=0.3)
+    np.testing.assert_allclose(index, seen / seen.iloc[0], rtol=0.2)
 
     terms = pm.compute_log_likelihood(result.tree, model=result.model, progressbar=False)
     tables = result.family.replicate(result)["counts"]
