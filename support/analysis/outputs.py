@@ -15,7 +15,7 @@ import pandas as pd
 
 from support import __version__, destinations
 from support.analysis.base import Analysis
-from support.analysis.priors import to_yaml
+from support.analysis.shared.priors import to_yaml
 from support.data.tables import to_csv
 from support.errors import InputError, PopdynError
 from support.sampling import Fit

@@ -9,15 +9,15 @@ __all__ = ["families", "register"]
 
 # A family is imported only when it is asked for, since it brings its model with it.
 _FAMILIES: dict[str, str | type[Analysis]] = {
-    "trend": "support.analysis.trend:Trend",
-    "state-space": "support.analysis.state_space:StateSpace",
-    "groups": "support.analysis.groups:Groups",
-    "life-cycle": "support.analysis.life_cycle:LifeCycles",
-    "ipm": "support.analysis.ipm:Integrated",
-    "cjs": "support.analysis.recapture:Recapture",
-    "multistate": "support.analysis.recapture:Multistate",
-    "community": "support.analysis.community:Species",
-    "growth": "support.analysis.growth:Growth",
+    "trend": "support.analysis.trend.declaration:Trend",
+    "state-space": "support.analysis.state_space.declaration:StateSpace",
+    "groups": "support.analysis.groups.declaration:Groups",
+    "life-cycle": "support.analysis.life_cycle.declaration:LifeCycles",
+    "ipm": "support.analysis.ipm.declaration:Integrated",
+    "cjs": "support.analysis.recapture.declaration:Recapture",
+    "multistate": "support.analysis.recapture.declaration:Multistate",
+    "community": "support.analysis.community.declaration:Species",
+    "growth": "support.analysis.growth.declaration:Growth",
 }
 
 

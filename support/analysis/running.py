@@ -13,8 +13,8 @@ from rich.console import Console
 from support.analysis.base import Analysis, ModelWarning
 from support.analysis.bounds import bound_warnings
 from support.analysis.outputs import DRAWS, FitFolder, read_record
-from support.analysis.priors import overlay, read_priors
 from support.analysis.registry import declaration
+from support.analysis.shared.priors import overlay, read_priors
 from support.data.tables import Reading, Source
 from support.data.tables.sources import locate
 from support.destinations import check_folder

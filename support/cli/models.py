@@ -110,7 +110,7 @@ def _arguments(options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
 
 def _check(files: tuple[str, ...], show_priors: bool, **options: Any) -> None:
     from support import analysis
-    from support.analysis.priors import to_yaml
+    from support.analysis.shared.priors import to_yaml
 
     model, options = _arguments(options)
     found = analysis.check(model, *files, **options)

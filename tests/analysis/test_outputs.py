@@ -11,7 +11,7 @@ import pytest
 
 from support import InputError, PopdynError, analysis
 from support.analysis import EXAMPLES, outputs, registry
-from support.analysis.recapture import Recapture
+from support.analysis.recapture.declaration import Recapture
 
 HISTORIES = EXAMPLES / "cjs.csv"
 WRITTEN = "as-read-histories.csv gof.csv posterior.nc priors.yaml rates.csv run.json summary.csv"

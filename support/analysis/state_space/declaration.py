@@ -10,8 +10,8 @@ import pandas as pd
 from support.analysis.base import Analysis, Example, Options, Priors, Vary
 from support.analysis.bounds import NO_CROWDING, Bound, raise_it
 from support.analysis.options import Option, covariate
-from support.analysis.priors import as_plain_data, as_priors, prior_text, rounded
-from support.analysis.shared import covariates, filled, in_order, read_long
+from support.analysis.shared.priors import as_plain_data, as_priors, prior_text, rounded
+from support.analysis.shared.tables import covariates, filled, in_order, read_long
 from support.cases import wildebeest
 from support.data.tables import Form, Reading, Source, to_csv
 from support.data.tables.logarithms import look_logged

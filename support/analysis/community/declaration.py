@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from support.analysis import movement as moving
 from support.analysis.base import Analysis, Example, Options, Vary
 from support.analysis.bounds import Bound, raise_it
-from support.analysis.maps import read_map, require_on_map
+from support.analysis.community import movement as moving
 from support.analysis.options import MAP_NAME, Option, covariate
-from support.analysis.priors import as_plain_data, as_priors, prior_text
-from support.analysis.shared import (
+from support.analysis.shared.maps import read_map, require_on_map
+from support.analysis.shared.priors import as_plain_data, as_priors, prior_text
+from support.analysis.shared.tables import (
     column_of,
     covariates,
     in_order,

@@ -8,14 +8,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from support.analysis import forecasts
 from support.analysis.base import Analysis, Example, Options, TableMaker, Vary
 from support.analysis.bounds import Bound, raise_it
-from support.analysis.history_tables import layout_flags
-from support.analysis.life_cycle_checks import faults, fit_table, hidden_rates
-from support.analysis.life_cycle_reading import read_broods, read_counts, read_cycle, read_marked
+from support.analysis.life_cycle.checks import faults, fit_table, hidden_rates
+from support.analysis.life_cycle.reading import read_broods, read_counts, read_cycle, read_marked
 from support.analysis.options import Option
-from support.analysis.priors import as_plain_data, as_priors, prior_text
+from support.analysis.shared import forecasts
+from support.analysis.shared.history_tables import layout_flags
+from support.analysis.shared.priors import as_plain_data, as_priors, prior_text
 from support.cases import songbirds
 from support.data import SOURCES
 from support.data.tables import Reading, Source, to_csv

@@ -9,16 +9,16 @@ import pandas as pd
 from scipy.special import expit
 
 from support.analysis.base import Analysis, Example, Options, Priors, TableMaker, Vary
-from support.analysis.history_tables import (
+from support.analysis.options import Option
+from support.analysis.shared.history_tables import (
     describe_rates,
     expand,
     history_table,
     layout_flags,
     marked,
 )
-from support.analysis.options import Option
-from support.analysis.priors import as_plain_data, prior_text, rounded, sections
-from support.analysis.shared import in_order, read_long
+from support.analysis.shared.priors import as_plain_data, prior_text, rounded, sections
+from support.analysis.shared.tables import in_order, read_long
 from support.cases import seals
 from support.data.tables import Form, Reading, Source, to_csv
 from support.data.tables.histories import read_histories

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from support.analysis.base import Options
-from support.analysis.capture_reading import Found, listed, read_captures
-from support.analysis.shared import read_long
+from support.analysis.shared.capture_reading import Found, listed, read_captures
+from support.analysis.shared.tables import read_long
 from support.data.tables import Form, Reading, Source, Table, read_table
 from support.data.tables.numbers import is_missing, parse
 from support.data.tables.reading import fold, quote

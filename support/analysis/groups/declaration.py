@@ -8,8 +8,8 @@ import pandas as pd
 
 from support.analysis.base import Analysis, Example, Options, Vary
 from support.analysis.options import Option
-from support.analysis.priors import as_plain_data, as_priors, prior_text, rounded
-from support.analysis.shared import read_long, require_size
+from support.analysis.shared.priors import as_plain_data, as_priors, prior_text, rounded
+from support.analysis.shared.tables import read_long, require_size
 from support.cases import wolves
 from support.data.tables import Form, Reading, Source, to_csv
 from support.data.tables.columns import natural_order

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from support.analysis import forecasts
 from support.analysis.base import Analysis, Example, Options, Priors, TableMaker, Vary
 from support.analysis.bounds import NO_CROWDING, Bound
-from support.analysis.forecasts import QUANTILES, chance_in_words
 from support.analysis.options import Option, covariate
-from support.analysis.priors import as_plain_data, as_priors, prior_text, rounded
-from support.analysis.trend_reading import read_counts
+from support.analysis.shared import forecasts
+from support.analysis.shared.forecasts import QUANTILES, chance_in_words
+from support.analysis.shared.priors import as_plain_data, as_priors, prior_text, rounded
+from support.analysis.trend.reading import read_counts
 from support.cases import trends
 from support.checks import freeman_tukey_check
 from support.data.tables import Reading, Source, to_csv

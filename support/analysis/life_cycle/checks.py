@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from support.analysis.capture_checks import tests_by_kind
+from support.analysis.shared.capture_checks import tests_by_kind
 from support.checks import freeman_tukey_check, prior_posterior_overlap
 from support.checks.recapture import p_values
 from support.models.life_cycle import LifeCycleModel, long_run

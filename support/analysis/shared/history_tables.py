@@ -8,7 +8,7 @@ import pandas as pd
 
 from support.analysis.base import Options
 from support.analysis.options import Option
-from support.analysis.priors import prior_text
+from support.analysis.shared.priors import prior_text
 from support.data.tables import Reading
 from support.data.tables.columns import natural_order
 from support.distributions.multievent import Histories, MultiEvent

@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 
 from support.analysis.base import Options
-from support.analysis.maps import as_geojson, note_islands
 from support.analysis.options import Option
-from support.analysis.priors import rounded
+from support.analysis.shared.maps import as_geojson, note_islands
+from support.analysis.shared.priors import rounded
 from support.data.tables import Reading
 from support.data.tables.reading import fold
 from support.distributions.spatial import Adjacency

@@ -8,10 +8,10 @@ import pandas as pd
 
 from support.analysis.base import Analysis, Example, Options, Vary
 from support.analysis.bounds import Bound, raise_it
-from support.analysis.maps import neighbours, note_islands, read_map, require_on_map
 from support.analysis.options import MAP_NAME, Option, covariate
-from support.analysis.priors import as_plain_data, as_priors, prior_text, rounded
-from support.analysis.shared import (
+from support.analysis.shared.maps import neighbours, note_islands, read_map, require_on_map
+from support.analysis.shared.priors import as_plain_data, as_priors, prior_text, rounded
+from support.analysis.shared.tables import (
     column_of,
     covariates,
     in_order,

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from support.analysis.base import Analysis, Example, Options, TableMaker, Vary
-from support.analysis.capture_checks import faults, gof_table, tests_by_kind
-from support.analysis.capture_reading import Found, listed, read_captures
-from support.analysis.history_tables import (
+from support.analysis.options import Option
+from support.analysis.shared.capture_checks import faults, gof_table, tests_by_kind
+from support.analysis.shared.capture_reading import Found, listed, read_captures
+from support.analysis.shared.history_tables import (
     describe_rates,
     expand,
     history_table,
     layout_flags,
     marked,
 )
-from support.analysis.options import Option
-from support.analysis.priors import as_plain_data, as_priors, prior_text
+from support.analysis.shared.priors import as_plain_data, as_priors, prior_text
 from support.cases import marked as book
 from support.checks import freeman_tukey_check
 from support.data import SOURCES

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from support.analysis.base import Options
-from support.analysis.shared import column_of, covariates, filled
+from support.analysis.shared.tables import column_of, covariates, filled
 from support.data.tables import Reading, Source, Table
 from support.data.tables.columns import label, natural_order
 from support.data.tables.logarithms import undo_logarithms
