@@ -29,8 +29,8 @@ from support.data.tables import Reading, Source, to_csv
 from support.distributions import multievent
 from support.errors import InputError
 from support.models import cjs
+from support.models.parts.formulas import as_name
 from support.models.recapture import Captures, RecaptureModel, RecapturePriors
-from support.models.recapture.formula import as_name
 from support.models.recapture.terms import OPTIONS, WORDS, formula_of
 from support.sampling import Fit
 

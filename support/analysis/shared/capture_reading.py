@@ -17,9 +17,9 @@ from support.data.tables.numbers import is_missing, parse
 from support.data.tables.occasions import year_and_season
 from support.data.tables.reading import fold, quote
 from support.errors import InputError
+from support.models.parts.formulas import as_name
 from support.models.recapture import Captures
 from support.models.recapture.captures import MAX_STATES
-from support.models.recapture.formula import as_name
 from support.models.recapture.predictors import distinct
 from support.models.recapture.terms import BUILT_IN, formula_of, known_names, require_known
 

@@ -17,7 +17,6 @@ from support.checks import TLTRE, Replicates, Units, tltre
 from support.distributions import LinearGaussianSeries
 from support.distributions.multievent import Histories
 from support.errors import InputError
-from support.models.centring import guided_normal
 from support.models.cjs.model import CJSModel, CJSPriors, Variation
 from support.models.family import (
     Family,
@@ -28,6 +27,7 @@ from support.models.family import (
     some_draws,
     values_of,
 )
+from support.models.parts.centring import guided_normal
 from support.models.state_space import Survey
 from support.models.state_space.kalman import draw_smoothed, kalman_filter
 from support.sampling import SEED, Fit, Profile

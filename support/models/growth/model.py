@@ -8,11 +8,11 @@ import pytensor.tensor as pt
 
 from support.distributions.spatial import ProperCAR
 from support.errors import InputError
-from support.models.centring import guided_normal, integrated_regression
 from support.models.growth.design import Design
 from support.models.growth.likelihood import lognormal_likelihood
 from support.models.growth.priors import GrowthPriors
 from support.models.growth.series import DensitySeries
+from support.models.parts.centring import guided_normal, integrated_regression
 
 __all__ = ["build_growth_model"]
 

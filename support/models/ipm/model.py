@@ -9,7 +9,6 @@ import xarray as xr
 
 from support.distributions.multievent import Circuit, Histories
 from support.errors import InputError
-from support.models.centring import guided_normal, with_level
 from support.models.ipm import vital_rates
 from support.models.ipm.evidence import Evidence, yearly_evidence
 from support.models.ipm.gaussian_process import Waves
@@ -17,6 +16,7 @@ from support.models.ipm.life_cycle import DETECTION_RATES, VITAL_RATES, tagged_f
 from support.models.ipm.likelihood import count_likelihood
 from support.models.ipm.population import FLOWS, initial_stage_means, matched_lognormal
 from support.models.ipm.priors import PopulationPriors, VitalRatePriors
+from support.models.parts.centring import guided_normal, with_level
 
 __all__ = ["build_capture_model", "build_ipm", "build_two_step_ipm"]
 

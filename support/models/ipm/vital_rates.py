@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from support.models.centring import guided_normal, with_level
 from support.models.ipm.evidence import Evidence
 from support.models.ipm.gaussian_process import Waves, eigenbasis, kernel
 from support.models.ipm.life_cycle import VITAL_RATES
 from support.models.ipm.priors import VitalRatePriors
+from support.models.parts.centring import guided_normal, with_level
 
 __all__: list[str] = []
 

@@ -15,11 +15,11 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from support.distributions.multievent.circuit import compiled_total
-from support.models.centring import half_normal
 from support.models.life_cycle.approximation import Approximation
 from support.models.life_cycle.design import matched_logs
 from support.models.life_cycle.model import coordinates_of
 from support.models.life_cycle.recaptures import record_of
+from support.models.parts.centring import half_normal
 
 __all__: list[str] = []
 

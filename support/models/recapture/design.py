@@ -11,8 +11,8 @@ import pytensor.tensor as pt
 from scipy import linalg, sparse, special
 
 from support.errors import InputError
+from support.models.parts.formulas import Formula
 from support.models.recapture.captures import Captures
-from support.models.recapture.formula import Formula
 from support.models.recapture.predictors import (
     MAX_COEFFICIENTS,
     Predictor,

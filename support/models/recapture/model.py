@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from support.distributions import CaptureHistories
 from support.distributions.multievent import Histories, MultiEvent
 from support.distributions.multievent.circuit import Builder, compiled_total
-from support.models.centring import guided, half_normal
+from support.models.parts.centring import guided, half_normal
 from support.models.recapture.design import Design
 from support.models.recapture.predictors import distinct
 from support.models.recapture.releases import Releases

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from support.errors import InputError
-from support.models.recapture.formula import Formula, Term
+from support.models.parts.formulas import Formula, Term
 
 __all__ = ["RecapturePriors"]
 

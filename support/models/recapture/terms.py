@@ -7,8 +7,8 @@ import pandas as pd
 
 from support.data.tables.columns import natural_order
 from support.errors import InputError
+from support.models.parts.formulas import Formula, as_name, parse
 from support.models.recapture.captures import Captures
-from support.models.recapture.formula import Formula, as_name, parse
 
 __all__: list[str] = []
 

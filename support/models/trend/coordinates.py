@@ -13,7 +13,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from support.distributions import LinearGaussianSeries
-from support.models.centring import guided, half_normal
+from support.models.parts.centring import guided, half_normal
 from support.models.trend.approximation import Approximation, Estimates
 from support.models.trend.model import (
     Error,

@@ -13,9 +13,9 @@ from support import InputError
 from support.cases import deer
 from support.checks import bayesian_p_value
 from support.models import growth
-from support.models.centring import integrated_regression
 from support.models.growth.likelihood import _lognormal
 from support.models.growth.model import _Rows
+from support.models.parts.centring import integrated_regression
 from support.models.spatial import Adjacency, ProperCAR
 from support.sampling import QUICK
 

@@ -9,8 +9,8 @@ import pytest
 from scipy.special import expit
 
 from support.cases import marked
+from support.models.parts.formulas import parse
 from support.models.recapture import Captures, RecaptureModel
-from support.models.recapture.formula import parse
 
 PLAIN = pytensor.compile.Mode(linker="py", optimizer="minimum_compile")
 
