@@ -9,6 +9,7 @@ from pytensor.graph import Constant, Variable
 
 from support.distributions import custom
 from support.distributions.kalman import draw_surveys, surveys_log_density, weighted_log_density
+from support.distributions.keywords import refuse_unknown_keywords
 from support.errors import InputError
 
 __all__: list[str] = []
@@ -61,6 +62,7 @@ class LinearGaussianSeries(pm.Distribution):
         **size: Any,
     ) -> Any:
         """The distribution, outside a model."""
+        refuse_unknown_keywords(cls.__name__, size)
         by_step = {
             "slope": custom.parameter("slope", slope),
             "drift": custom.parameter("drift", drift),
