@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from support.analysis.running import load
-from support.checks.comparison import compare_units
+from support.checks.comparison import SMALL_DIFFERENCE, compare_units
 from support.errors import InputError
 from support.models.family import observed_units
 from support.sampling import Fit
@@ -14,6 +14,12 @@ from support.sampling import Fit
 __all__ = ["compare"]
 
 _FEW = 100  # Units, below which the standard errors run low (Sivula et al. 2020).
+_STEP_AHEAD = "given those before it"  # How a family describes the units of a filtered series.
+_OF_A_SERIES = (
+    "In a series, only the term that predicts a count from the earlier ones is left out. The later "
+    "terms still use that count, and the parameters are learnt from later years too. So the score "
+    "is neither exact leave-one-out nor a test of true forecasts."
+)
 
 
 def compare(*fits: str | Path | Mapping[str, Fit]) -> pd.DataFrame:
@@ -31,6 +37,8 @@ def compare(*fits: str | Path | Mapping[str, Fit]) -> pd.DataFrame:
         if result.family is not None:
             units[name] = result.family.units(result)
             notes += [f"One left-out unit is {result.family.unit}.", result.family.states]
+            if any(_STEP_AHEAD in part.scale for part in units[name].values()):
+                notes.append(_OF_A_SERIES)
         elif result.model is not None and result.model.observed_RVs:
             observed = [variable.name for variable in result.model.observed_RVs]
             units[name] = observed_units(result, observed, "one observation")
@@ -43,7 +51,10 @@ def compare(*fits: str | Path | Mapping[str, Fit]) -> pd.DataFrame:
             warning = f"The fit failed the convergence gate. {table.loc[name, 'warning']}"
             table.loc[name, "warning"] = warning.strip()
     size = sum(len(part.keys) for part in units[table.index[0]].values())
-    notes.append(f"There are {size:,} units. A difference under twice its error decides nothing.")
+    notes.append(
+        f"There are {size:,} units. A difference decides nothing if it is under twice its error, "
+        f"or under {SMALL_DIFFERENCE}."
+    )
     if size < _FEW:
         notes.append("With so few, the errors themselves are rough, and tend to be too small.")
     table.attrs["notes"] = list(dict.fromkeys(notes))

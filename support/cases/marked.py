@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from support.data.twins import DataChoice, real_files
 from support.errors import InputError
+from support.models.parts.histories import follow
 
 __all__ = ["MarkedCase", "load"]
 
@@ -54,20 +54,3 @@ def load(name: str, data: DataChoice = "auto") -> MarkedCase:
     codes = follow(np.tile([1300, 2300, 700], (5, 1)), **truth, rng=rng)
     table = pd.DataFrame(codes, columns=list(map(str, range(1984, 1990))))
     return MarkedCase(table.value_counts().sort_index().rename("freq").reset_index(), truth)
-
-
-def follow(
-    marked: np.ndarray, phi: ArrayLike, p: ArrayLike, psi: ArrayLike, rng: np.random.Generator
-) -> np.ndarray:
-    """Histories for the numbers `marked` by occasion and state. `phi` and `p` broadcast to that."""
-    first, state = np.divmod(np.repeat(np.arange(marked.size), marked.ravel()), marked.shape[1])
-    survival, seen = np.broadcast_to(phi, marked.shape), np.broadcast_to(p, marked.shape)
-    codes, alive = np.zeros((len(first), len(marked) + 1), int), np.ones(len(first), bool)
-    codes[np.arange(len(first)), first] = state + 1
-    for t in range(len(marked)):
-        out = first <= t
-        alive &= ~out | (rng.random(len(first)) < survival[t, state])
-        state = np.where(out, rng.multinomial(1, np.asarray(psi)[state]).argmax(axis=1), state)
-        caught = out & alive & (rng.random(len(first)) < seen[t, state])
-        codes[caught, t + 1] = state[caught] + 1
-    return codes

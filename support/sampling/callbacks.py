@@ -21,10 +21,12 @@ from numba import types
 from numba.core import cgutils
 from numba.core.errors import NumbaWarning, TypingError
 from pymc.pytensorf import compile as compile_graph
-from pytensor.graph import graph_inputs
+from pytensor.compile import get_mode
+from pytensor.graph import graph_inputs, graph_replace
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch import basic as dispatch
-from pytensor.tensor import TensorVariable
+from pytensor.scalar import get_scalar_type
+from pytensor.tensor import TensorVariable, tensor_from_scalar
 
 from support.sampling.fingerprint import digest
 from support.sampling.linking import repeatable_compilation
@@ -123,7 +125,7 @@ def _views(
     data: Sequence[TensorVariable],
     outputs: Sequence[TensorVariable],
 ) -> dict[TensorVariable, str]:
-    """Source code for an array over each parameter, and over the data that `outputs` read."""
+    """Source code for each parameter, and for the data that `outputs` read, as array or number."""
     needed, views, slots = {*parameters, *graph_inputs(outputs)}, {}, itertools.count()
     is_open = _head_size([*parameters, *data]) > 0
     for pointer, variables in ("point", parameters), ("data", data):
@@ -134,7 +136,8 @@ def _views(
             lengths = "".join(f"head[{next(slots)}], " if n is None else f"{n}, " for n in shape)
             if variable in needed:
                 address = f"advance({pointer}, {start})"
-                views[variable] = f"carray({address}, ({lengths}), np.{dtype.type.__name__})"
+                array = f"carray({address}, ({lengths or '1, '}), np.{dtype.type.__name__})"
+                views[variable] = array if shape else f"{array}[0]"
             offset += _padded(math.prod(n or 0 for n in shape) * dtype.itemsize)
     return views
 
@@ -144,8 +147,13 @@ def compile_density(
     data: Sequence[TensorVariable],
     log_density: TensorVariable,
     key: str | None,
+    checked: bool = True,
 ) -> Any:
-    """The callback for the log density and its gradient."""
+    """The callback for the log density and its gradient.
+
+    Unless it is `checked`, it leaves out PyTensor's assertions that lengths agree. Where lengths
+    are left open, those can be half of a graph.
+    """
 
     def outputs() -> list[Any]:
         stable: Any = pytensor.graph.rewrite_graph(log_density, ["canonicalize", "stabilize"])
@@ -155,7 +163,7 @@ def compile_density(
     signature = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
     views = _views(parameters, data, [log_density])
     source = _fill(_DENSITY, views, _head_size([*parameters, *data]), range(1, len(parameters) + 1))
-    return _compile("density", source, signature, list(views), outputs, key)
+    return _compile("density", source, signature, list(views), outputs, key, checked)
 
 
 def compile_expansion(
@@ -164,6 +172,7 @@ def compile_expansion(
     outputs: Sequence[TensorVariable],
     shapes: Sequence[tuple[int | None, ...]],
     key: str | None,
+    checked: bool = True,
 ) -> Any:
     """The callback that turns a point of the sampler's space into the values to store."""
     signature = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
@@ -171,7 +180,7 @@ def compile_expansion(
     views = _views(parameters, data, outputs)
     source = _fill(_EXPANSION, views, _head_size([*parameters, *data]), range(len(outputs)))
     key = key and digest(key, shapes)
-    return _compile("expansion", source, signature, list(views), lambda: fixed, key)
+    return _compile("expansion", source, signature, list(views), lambda: fixed, key, checked)
 
 
 def _fill(template: str, views: dict[TensorVariable, str], lengths: int, results: range) -> str:
@@ -186,8 +195,9 @@ def _compile(
     inputs: list[TensorVariable],
     outputs: Callable[[], list[Any]],
     key: str | None,
+    checked: bool,
 ) -> Any:
-    key = key and digest(key, source)
+    key = key and digest(key, source, checked)
     if key in _COMPILED:
         return _COMPILED[key]
     scope = {
@@ -205,7 +215,7 @@ def _compile(
         callback = build(function)
     if callback is None:
         with repeatable_compilation(), warnings.catch_warnings():
-            scope["kernel"] = _kernel(inputs, outputs(), _OPERATIONS if key else {})
+            scope["kernel"] = _kernel(inputs, outputs(), _OPERATIONS if key else {}, checked)
             warnings.filterwarnings("ignore", "Cannot cache compiled function", NumbaWarning)
             callback = build(function)
     if key:
@@ -213,7 +223,7 @@ def _compile(
     return callback
 
 
-def _kernel(inputs: list[TensorVariable], outputs: list[Any], known: dict[Any, Any]) -> Any:
+def _kernel(inputs: list[TensorVariable], outputs: list[Any], known: dict[Any, Any], checked: bool) -> Any:
     """The graph as a numba function, yet to be compiled.
 
     PyTensor compiles every `a * b` in a graph separately, and saves each to disk. We save only
@@ -234,5 +244,15 @@ def _kernel(inputs: list[TensorVariable], outputs: list[Any], known: dict[Any, A
         patch.object(dispatch, "numba_funcify_ensure_cache", shared),
         pytensor.config.change_flags(numba__cache=False, cxx=""),
     ):
+        # Plain numbers make far less code than arrays of no dimensions.
+        numbers = {x: get_scalar_type(x.dtype)() for x in inputs if x.ndim == 0}
+        as_arrays = {x: tensor_from_scalar(number) for x, number in numbers.items()}
+        outputs = graph_replace(outputs, as_arrays, strict=False)
+        arguments = [numbers.get(x, x) for x in inputs]
         views = [pytensor.Out(output, borrow=True) for output in outputs]
-        return compile_graph(inputs, views, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
+        mode = get_mode("NUMBA")
+        if not checked:
+            mode = mode.including("local_remove_all_assert")
+        function = compile_graph(arguments, views, mode=mode, on_unused_input="ignore")
+    # PyTensor's own version can be called from Python, and that wrapper is slow to compile.
+    return dispatch.numba_njit(function.vm.jit_fn.py_func)

@@ -13,7 +13,7 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import ArrayLike
-from pytensor.compile import Mode, SharedVariable, optdb
+from pytensor.compile import SharedVariable, optdb
 from pytensor.graph import (
     RewriteDatabaseQuery,
     ancestors,
@@ -21,11 +21,13 @@ from pytensor.graph import (
     graph_inputs,
     rewrite_graph,
 )
+from pytensor.tensor.basic import MakeVector
 
 from support.errors import InputError
 from support.sampling.engine import Compiled
 from support.sampling.fingerprint import digest, graph_digest, library_versions
 from support.sampling.labels import dimensions, labelled
+from support.sampling.precomputing import UNCOMPILED, precompute
 from support.storage import code_digest
 
 __all__ = ["Target", "evaluate"]
@@ -52,11 +54,20 @@ class Target:
         shared = [v for v in graph_inputs(graphs) if isinstance(v, SharedVariable)]
         if not all(isinstance(v.type, pt.TensorType) for v in shared):
             raise InputError("The model draws random numbers outside its random variables.")
+        if not model.check_bounds:
+            graphs[0] = _rewritten(graphs[0], "local_remove_check_parameter")
+        if any_size:
+            graphs = precompute(graphs)
+            shared = [v for v in graph_inputs(graphs) if isinstance(v, SharedVariable)]
         # The other shared variables are the lengths of dimensions.
         swappable = [v for v in shared if any_size or v.type.ndim or v in model.data_vars]
         self.data = [np.asarray(v.get_value()) for v in swappable]
+        self._values = [*self.start.values(), *self.data]
         originals = [model.rvs_to_values[rv] for rv in model.free_RVs] + swappable
-        self._values, self._any_size = [*self.start.values(), *self.data], any_size
+
+        self._any_size = any_size
+        self._checked = model.check_bounds or not any_size
+        self._keeps_ones = any_size and _broadcasts_a_length_of_one(graphs, originals, self._values)
         self.inputs = [
             pt.tensor(dtype=original.dtype, shape=self._fixed(original, value.shape))
             for original, value in zip(originals, self._values, strict=True)
@@ -65,25 +76,27 @@ class Target:
         replacements.update(zip(originals, self.inputs, strict=True))
         cloned: list[Any] = clone_replace(graphs, replacements)
         self.log_density, *self.outputs = cloned
-        if not model.check_bounds:
-            self.log_density = _rewritten(self.log_density, "local_remove_check_parameter")
 
         self._dims = {str(v.name): model.named_vars_to_dims.get(v.name) or () for v in stored}
-        graph = graph_digest(self.inputs, [self.log_density, *self.outputs])
-        code = (
-            code_digest(Path(__file__).parent),
-            library_versions(),
-            pytensor.config.numba__fastmath,
-        )
-        self.structure = graph and digest(graph, code)
+        self.structure = self._key([self.log_density, *self.outputs])
         labels = {dim: repr(values) for dim, values in model.coords.items()}
-        self.identity = graph and digest(self.structure, self.data, self.start, self._dims, labels)
+        self.identity = self.structure and digest(
+            self.structure, self.data, self.start, self._dims, labels
+        )
+
+    def _key(self, outputs: Sequence[Any]) -> str | None:
+        """A digest of all that compiling these graphs depends on."""
+        graph = graph_digest(self.inputs, outputs)
+        code = code_digest(Path(__file__).parent)
+        return graph and digest(graph, code, library_versions(), pytensor.config.numba__fastmath)
 
     def _fixed(self, variable: Any, shape: tuple[int, ...]) -> tuple[int | None, ...]:
-        """The lengths to compile in. A length of 1 always is, because it broadcasts."""
-        pairs = zip(variable.type.shape, shape, strict=True)
+        """The lengths to compile in, with None for each that is left open."""
+        if not self._any_size:
+            return shape
         return tuple(
-            None if self._any_size and fixed is None and n != 1 else n for fixed, n in pairs
+            1 if length == 1 and self._keeps_ones else declared
+            for declared, length in zip(variable.type.shape, shape, strict=True)
         )
 
     def starting_region(self, jitter: Mapping[str, ArrayLike]) -> tuple[np.ndarray, np.ndarray]:
@@ -108,9 +121,11 @@ class Target:
 
         inputs = self.inputs[: len(self.start)], self.inputs[len(self.start) :]
         shapes = list(map(self._fixed, self.outputs, self.shapes))
+        # The density has a key of its own, so that reporting other variables leaves it compiled.
+        density_key = self.structure and self._key([self.log_density])
         compiled = Compiled(
-            density=compile_density(*inputs, self.log_density, self.structure),
-            expansion=compile_expansion(*inputs, self.outputs, shapes, self.structure),
+            density=compile_density(*inputs, self.log_density, density_key, self._checked),
+            expansion=compile_expansion(*inputs, self.outputs, shapes, self.structure, self._checked),
             data=pack([head(self.inputs, self._values, len(self.start)), *self.data]),
             size=len(centre),
             width=sum(map(math.prod, self.shapes)),
@@ -155,11 +170,40 @@ class Target:
         function = pytensor.function(
             self.inputs,
             [variable.shape for variable in variables],
-            mode=Mode(linker="py", optimizer="minimum_compile"),
+            mode=UNCOMPILED,
             on_unused_input="ignore",
         )
         with np.errstate(all="ignore"):
             return [tuple(map(int, shape)) for shape in function(*self._values)]
+
+
+def _broadcasts_a_length_of_one(
+    graphs: Sequence[Any], inputs: Sequence[Any], values: Sequence[np.ndarray]
+) -> bool:
+    """Whether the model needs some input of length 1 to stand for a longer one.
+
+    PyTensor allows that only for a length that is compiled in, and otherwise raises an error.
+    """
+    open_lengths = [
+        length
+        for variable, value in zip(inputs, values, strict=True)
+        for declared, length in zip(variable.type.shape, value.shape, strict=True)
+        if declared is None
+    ]
+    if 1 not in open_lengths:
+        return False
+    plain_inputs = [variable.type() for variable in inputs]
+    cloned = clone_replace(list(graphs), dict(zip(inputs, plain_inputs, strict=True)))
+    # The last step only gathers the totals of the terms, some of which are slow uncompiled.
+    steps = [v for v in ancestors(cloned) if v.owner and not isinstance(v.owner.op, MakeVector)]
+    arrays = [v for v in steps if getattr(v.type, "ndim", 0) > 0]
+    function = pytensor.function(plain_inputs, arrays, mode=UNCOMPILED, on_unused_input="ignore")
+    try:
+        with np.errstate(all="ignore"):
+            function(*values)
+    except Exception:  # Whatever the cause, to compile those lengths in is safe.
+        return True
+    return False
 
 
 def _rewritten(graph: Any, name: str) -> Any:
@@ -174,6 +218,12 @@ def _stored_variables(model: pm.Model, report: Sequence[str] | None) -> list[pt.
         raise InputError(
             f"NUTS cannot sample the discrete variable {discrete[0]!r}. "
             "Sum it out of the likelihood, or approximate it with a continuous one."
+        )
+    if single := [rv.name for rv in model.free_RVs if rv.dtype != "float64"]:
+        raise InputError(
+            f"The sampler works in float64, but {single[0]!r} is {model[single[0]].dtype}. "
+            "Remove floatX=float32 from your .pytensorrc file or from PYTENSOR_FLAGS, and any "
+            "`dtype` from that variable, and then build the model again."
         )
     available = {v.name: v for v in [*model.free_RVs, *model.deterministics]}
     if unknown := [name for name in report or () if name not in available]:

@@ -14,11 +14,6 @@ __all__: list[str] = []
 
 FEWEST = 10  # Counted females. See docs/life-cycle.md for the comparison with whole animals.
 _LEVEL = 0.01
-_REMEDIES = {
-    "counts": "Look for a mistyped count, or for a change in how the counts were made.",
-    "histories": "Try --recapture random, and see what `popdyn fit cjs` says of them.",
-    "broods": "Broods may vary more than a Poisson allows, as when many fail altogether.",
-}
 
 
 def fit_table(result: Fit) -> pd.DataFrame:
@@ -37,7 +32,7 @@ def growth_by_source(result: Fit) -> tuple[np.ndarray, np.ndarray, float]:
     fitted population's do. So it allows for the luck of the years that were studied.
     """
     family, rng = result.family, np.random.default_rng(result.seed)
-    matrix = long_run(family.cycle, family._rough.without_counts(4000, rng))["growth"].values
+    matrix = long_run(family.cycle, family._pilot.without_counts(4000, rng))["growth"].values
     steps = float(np.median(np.log(result.draws["lambda"].values).var(axis=1, ddof=1)))
     counts = family.data.counts.dropna()
     gaps, changes = np.diff(counts.index), np.diff(np.log(counts + 0.5))
@@ -70,7 +65,11 @@ def faults(result: Fit) -> list[str]:
     if p.pop("conflict") < _LEVEL:
         found.append(_conflict(result))
     for name, value in p[p < 0.025].items():
-        remedy = "Try --years random." if family.years == "constant" else _REMEDIES[str(name)]
+        remedy = (
+            "Try --years random."
+            if family.years == "constant"
+            else family.design.sources[str(name)].remedy
+        )
         found.append(
             f"The model fits the {name} poorly (Freeman-Tukey p = {value:.3f}), so its intervals "
             f"may be too narrow. {remedy}"

@@ -29,6 +29,7 @@ from support.models.life_cycle import (
     long_run,
 )
 from support.models.life_cycle.simulation import blank_study
+from support.models.parts import BetaPrior
 from support.sampling import Fit
 
 __all__: list[str] = []
@@ -81,7 +82,10 @@ class LifeCycles(Analysis):
         if options["cycle"] is None:
             cycle = _cycle(options, reading, data.by_mother)
         result = cls._settled(data, cycle, options, reading)
-        if found.is_m_array and len(result.family.design.ages) > 2:
+        if (
+            found.is_m_array
+            and len(result.family.design.sources["histories"].observed()["age"]) > 2
+        ):
             reading.note(
                 "An m-array has no ages after marking, so every later release is an adult."
             )
@@ -162,11 +166,12 @@ class LifeCycles(Analysis):
     def prior_rows(self) -> list[tuple[str, str, str]]:
         design, rows = self.family.design, []
         p = design.priors
-        for name, bounded, a, b in zip(
-            design.names, design.is_probability, *design.shapes, strict=True
-        ):
-            text = prior_text("Beta" if bounded else "Gamma", a, b)
-            rows.append((name + "_typical" * (name in design.varying), text, f"rates: {name}"))
+        for name, prior in design.typical_priors.items():
+            if isinstance(prior, BetaPrior):
+                text = prior_text("Beta", prior.alpha, prior.beta)
+            else:
+                text = prior_text("Gamma", prior.shape, prior.rate)
+            rows.append((design.typical(name), text, f"rates: {name}"))
         if design.varying:
             rows.append(("each yearly sd", prior_text("HalfNormal", p.spread_sd), "spread_sd"))
         error = f"{p.count_floor:g} + {prior_text('HalfNormal', design.count_sd)}"

@@ -168,7 +168,7 @@ class _Marked(Analysis):
         if "psi" in rates:
             rows["transition_sd"] = "the log odds of a move", "Normal", 0
         found = [(x[0], prior_text(x[1], x[2], getattr(p, key)), key) for key, x in rows.items()]
-        if any(rate.formula.random for rate in rates.values()):
+        if any(rate.terms.random for rate in rates.values()):
             found.append(
                 ("a random effect's SD", prior_text("HalfNormal", p.spread_sd), "spread_sd")
             )

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from support.checks import Replicates
+from support.distributions.m_array import cell_probabilities
 from support.distributions.multievent import Histories
 from support.models.family import some_draws
 from support.sampling import SEED, Fit
@@ -34,23 +35,14 @@ def replicate_m_array(
 ) -> Replicates:
     """The m-array, its expected values and a replicate, given the numbers released each year."""
     observed, sample = m_array(histories), some_draws(result, draws)
-    size, (groups, steps, _) = sample.sizes["sample"], observed.shape
-    phi, p = (
-        np.broadcast_to(sample[name].values.reshape(size, groups, -1), (size, groups, steps))
-        for name in ("phi", "p")
-    )
-    p = p * fieldwork(histories)
-    chances, waiting = np.zeros((size, *observed.shape)), np.zeros((size, groups, steps))
-    for t in range(steps):
-        waiting[..., t] = 1
-        chances[..., t] = waiting * (phi * p)[..., t, None]
-        waiting *= (phi * (1 - p))[..., t, None]
-    chances[..., -1] = np.maximum(1 - chances.sum(axis=-1), 0)
+    groups, steps, _ = observed.shape
+    # Each is by (draw, group, cohort, step), and a constant rate has only one step.
+    phi = sample["phi"].values.reshape(sample.sizes["sample"], groups, 1, -1)
+    p = sample["p"].values.reshape(sample.sizes["sample"], groups, 1, -1)
+    probabilities = cell_probabilities(phi, p * fieldwork(histories), steps)
+
     released = observed.sum("caught").values
-    tables = (
-        released[..., None] * chances,
-        np.random.default_rng(seed).multinomial(released, chances),
-    )
-    return Replicates(
-        observed, *(xr.DataArray(x, observed.coords, ("sample", *observed.dims)) for x in tables)
-    )
+    dims = "sample", *observed.dims
+    expected = xr.DataArray(released[..., None] * probabilities, observed.coords, dims)
+    replicated = np.random.default_rng(seed).multinomial(released, probabilities)
+    return Replicates(observed, expected, expected.copy(data=replicated))

@@ -4,9 +4,10 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
-from scipy.special import logit
+from pytensor.tensor import TensorVariable
 
 from support import sampling
 from support.checks import Replicates, Units
@@ -15,11 +16,16 @@ from support.distributions.multievent import Histories, MultiEvent
 from support.errors import InputError
 from support.models.cjs.m_arrays import fieldwork, replicate_m_array
 from support.models.family import Family, Seed, Values, history_units, values_of
+from support.models.parts import LOGIT, BetaPrior, Rate
+from support.models.parts.rates import CONSTANT, RANDOM_YEARS
+from support.models.parts.reporting import animal_units, reported_first
+from support.models.parts.validation import is_positive, require_positive
 from support.sampling import SEED, Fit, Profile
 
 __all__ = ["MODEL", "CJSModel", "CJSPriors", "build_cjs_model", "fit_cjs"]
 
 Variation = Literal["constant", "time", "random"]
+_RATES = "phi", "phi_typical", "phi_sd", "p", "p_typical", "p_sd"
 
 MODEL = MultiEvent(
     states=["alive", "dead"],
@@ -39,12 +45,10 @@ class CJSPriors:
     spread_sd: float = 0.75  # Half-normal, for the standard deviation of yearly logits.
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            numbers, shape = np.asarray(value), () if name == "spread_sd" else (2,)
-            sound = numbers.dtype.kind in "if" and numbers.shape == shape
-            if not (sound and ((numbers > 0) & (numbers < np.inf)).all()):
-                wanted = "two numbers" if shape else "a number"
-                raise InputError(f"The prior's {name} must be {wanted} above 0, not {value!r}.")
+        for name, shapes in ("survival", self.survival), ("recapture", self.recapture):
+            if np.shape(shapes) != (2,) or not all(map(is_positive, shapes)):
+                raise InputError(f"The prior's {name} must be two numbers above 0, not {shapes!r}.")
+        require_positive(spread_sd=self.spread_sd)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,32 +75,45 @@ class CJSModel(Family):
         return self._build(by_group=len(self.data.groups) > 1)
 
     def _build(self, by_group: bool) -> pm.Model:
-        histories, priors, years = self.data, self.priors, self.data.years
-        worked, group = fieldwork(histories), ("group",) if by_group else ()
-        # An animal that was marked when the fieldwork ended says nothing about the rates.
-        histories = histories.subset(histories.first_idx <= np.flatnonzero(worked).max(initial=0))
+        histories, priors, years = self.data.subset(self._is_followed), self.priors, self.data.years
+        groups = ("group",) if by_group else ()
         coords: dict[str, Any] = {"group": histories.groups, "step": years[:-1], "year": years[1:]}
         coords |= {"animal": histories.animals, "occasion": years}
+        of_survival = BetaPrior(*priors.survival, spread_sd=priors.spread_sd)
+        of_recapture = BetaPrior(*priors.recapture, spread_sd=priors.spread_sd)
         with pm.Model(coords=coords, check_bounds=False) as model:
-            phi = _rate("phi", self.survival, priors.survival, priors.spread_sd, group, "step")
-            p = _rate("p", self.recapture, priors.recapture, priors.spread_sd, group, "year")
-            rates = {"phi": phi, "p": p * pm.Data("worked", 1.0 * worked)}
+            phi = _rate("phi", self.survival, of_survival, groups, "step")
+            p = _rate("p", self.recapture, of_recapture, groups, "year")
+            worked = pm.Data("worked", fieldwork(self.data).astype(float))
             CaptureHistories(
-                "histories", rates, MODEL, observed=histories, dims=("animal", "occasion")
+                "histories",
+                {"phi": phi, "p": p * worked},
+                MODEL,
+                observed=histories,
+                dims=("animal", "occasion"),
             )
         return model
+
+    @property
+    def _is_followed(self) -> np.ndarray:
+        """For each animal, whether it was marked in time to say anything about the rates."""
+        return self.data.first_idx <= np.flatnonzero(fieldwork(self.data)).max(initial=0)
 
     def simulate(self, parameters: Values, *, seed: Seed = SEED) -> Histories:
         """The same animals from their first captures, given `phi` and `p`."""
         shape = len(self.data.groups), len(self.data.years) - 1
         rates = values_of(parameters, "phi", "p")
-        for name, x in rates.items():
-            if x.shape not in ((), shape[:1], shape, shape[1:] if shape[0] == 1 else ()):
+        allowed = [(), shape[:1], shape]
+        if len(self.data.groups) == 1:
+            allowed.append(shape[1:])
+        for name, rate in rates.items():
+            if rate.shape not in allowed:
                 raise InputError(
                     f"{name} needs one value, one for each group, or the shape {shape} of groups "
-                    f"and steps; found {x.shape}."
+                    f"and steps; found {rate.shape}."
                 )
-            rates[name] = np.broadcast_to(x.reshape(shape[0] if x.ndim else 1, -1), shape)
+            by_group = rate.reshape(shape[0], -1) if rate.ndim else rate
+            rates[name] = np.broadcast_to(by_group, shape)
         rates["p"] = rates["p"] * fieldwork(self.data)
         return multievent.simulate(MODEL, self.data, rates, seed)
 
@@ -106,36 +123,31 @@ class CJSModel(Family):
         return {"m-array": replicate_m_array(result, self.data, draws, seed)}
 
     def sample(self, profile: str | Profile, **options: Any) -> Fit:
+        built = self.build()
         defaults: dict[str, Any] = {
-            "derive": lambda posterior, _: self.rates(posterior),
+            "report": reported_first(built, _RATES),
+            "derive": lambda posterior, _: posterior.assign(self.rates(posterior)),
             "target_accept": 0.97 if "random" in (self.survival, self.recapture) else 0.92,
             "any_size": True,
         }
-        return sampling.fit(self.build(), profile, **defaults | options)
+        return sampling.fit(built, profile, **defaults | options)
 
     def rates(self, posterior: xr.Dataset) -> xr.Dataset:
-        """What a fit reports: the rates and their hyperparameters."""
-        names = [f"{rate}{part}" for rate in ("phi", "p") for part in ("", "_typical", "_sd")]
-        found = posterior[[name for name in names if name in posterior]]
-        if "year" in found["p"].dims:
-            found["p"] = found["p"] * xr.DataArray(fieldwork(self.data), dims="year")
-        return found
-
-    def complete(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-        for name in "phi", "p":
-            if f"{name}_sd" in posterior:
-                rate, typical = posterior[name], posterior[f"{name}_typical"]
-                z = (logit(rate) - logit(typical)) / posterior[f"{name}_sd"]
-                # A year with no fieldwork was reported as 0. Its effect is a draw from its prior.
-                z = z.where(np.isfinite(z), rng.normal(size=z.shape))
-                posterior = posterior.assign({f"{name}_z": z})
-        return posterior
+        """The rates and their hyperparameters, with `p` as 0 in a year with no fieldwork."""
+        rates = posterior[[name for name in _RATES if name in posterior]]
+        if "year" in rates["p"].dims:
+            rates["p"] = rates["p"] * xr.DataArray(fieldwork(self.data), dims="year")
+        return rates
 
     def units(self, result: Fit) -> dict[str, Units]:
         def model_of(histories: Histories) -> pm.Model:
             return replace(self, data=histories).build()
 
-        return history_units(result, MODEL, self.data, model_of, self.unit)
+        units = history_units(result, MODEL, self.data, model_of, self.unit)["histories"]
+        covariates = pd.DataFrame(index=range(len(self.data.events)))
+        if len(self.data.groups) > 1:
+            covariates["group"] = self.data.groups[self.data.group_idx]
+        return {"histories": animal_units(units, covariates, self._is_followed, result)}
 
 
 def check_variation(*choices: str) -> None:
@@ -146,22 +158,14 @@ def check_variation(*choices: str) -> None:
 
 
 def _rate(
-    name: str,
-    variation: Variation,
-    shapes: tuple[float, float],
-    spread_sd: float,
-    group: tuple[str, ...],
-    time: str,
-) -> Any:
+    name: str, variation: Variation, prior: BetaPrior, groups: tuple[str, ...], time: str
+) -> TensorVariable:
+    """Add a rate to the open model. Its last axis is time, and has length 1 if it is constant."""
     if variation == "time":
-        return pm.Beta(name, *shapes, dims=(*group, time))
+        return prior.variable(name, (*groups, time))
     if variation == "constant":
-        return pm.Beta(name, *shapes, dims=group)[..., None]
-    typical = pm.Beta(f"{name}_typical", *shapes, dims=group)
-    sd = pm.HalfNormal(f"{name}_sd", spread_sd, dims=group)
-    yearly = sd[..., None] * pm.Normal(f"{name}_z", dims=(*group, time))
-    logits = pm.math.logit(typical)[..., None] + yearly
-    return pm.Deterministic(name, pm.math.sigmoid(logits), dims=(*group, time))
+        return Rate(name, LOGIT, CONSTANT, prior, dims=(*groups, time)).build()[..., None]
+    return Rate(name, LOGIT, RANDOM_YEARS, prior, dims=(*groups, time)).build()
 
 
 def build_cjs_model(

@@ -5,6 +5,7 @@ from support.models.life_cycle.drivers import growth_drivers
 from support.models.life_cycle.family import LifeCycleModel
 from support.models.life_cycle.matrices import long_run, project
 from support.models.life_cycle.monitoring import Monitoring
+from support.models.life_cycle.population import Population
 from support.models.life_cycle.priors import LifeCyclePriors
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "LifeCycleModel",
     "LifeCyclePriors",
     "Monitoring",
+    "Population",
     "growth_drivers",
     "long_run",
     "project",

@@ -1,4 +1,4 @@
-"""A life cycle and its data, joined: which rates there are, and which data measure each."""
+"""A life cycle and its sources of data, joined: which rates there are, and what measures each."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,24 +6,25 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from support.errors import InputError
 from support.models.life_cycle.cycle import LifeCycle
-from support.models.life_cycle.monitoring import MOTHERS, Monitoring
-from support.models.life_cycle.priors import LifeCyclePriors, shape_of
+from support.models.life_cycle.monitoring import Monitoring
+from support.models.life_cycle.priors import LifeCyclePriors
+from support.models.life_cycle.sources import SOURCES, OwnRate, Source
+from support.models.parts import LOG, LOGIT, BetaPrior, GammaPrior, Rate
+from support.models.parts.rates import CONSTANT, RANDOM_YEARS
 
 __all__: list[str] = []
 
-_UNIFORM = 0.5, 12**-0.5
+# The dimensions along which a rate may vary, and which of the years each one has.
+SPANS = {"year": slice(None), "step": slice(-1), "later_year": slice(1, None)}
+_UNIFORM = 0.5, 12**-0.5  # Its mean and standard deviation.
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A table of rates has a row for each of `names` and a column for each year.
-
-    Survival is from that year to the next, and recapture is in that year.
-    """
+    """The `rates`, the `cycle` and the `sources` of an integrated model."""
 
     data: Monitoring
     cycle: LifeCycle
@@ -33,115 +34,108 @@ class Design:
     recapture: str
 
     def __post_init__(self) -> None:
-        cycle, data = self.cycle, self.data
-        if not cycle.histories:
-            raise InputError(
-                "The life cycle does not say which rates the histories measure. Call them "
-                'phi_young and phi_adult, or add a line such as "histories: s0, s".'
+        known = [source.name for source in SOURCES]
+        for name in self.data.others:
+            if name not in known:
+                raise InputError(f"There is no source {name!r}. They are {', '.join(known)}.")
+        for name in self.priors.rates:
+            if name not in self.names:
+                raise InputError(f"There is no rate {name!r}. They are {', '.join(self.names)}.")
+        _ = (
+            self.rates
+        )  # This checks each source against the cycle, and each prior against its rate.
+
+    @cached_property
+    def sources(self) -> dict[str, Source]:
+        """Each kind of data that there is, by its name."""
+        present = [source for source in SOURCES if source.is_in(self.data)]
+        return {source.name: source(self.data, self.cycle, self.recapture) for source in present}
+
+    @cached_property
+    def rates(self) -> dict[str, Rate]:
+        """The life cycle's rates with survival first, and then those of the sources."""
+        rates = {}
+        for name, (link, varies, dim) in self._forms.items():
+            formula = RANDOM_YEARS if varies else CONSTANT
+            rates[name] = Rate(name, link, formula, self.typical_priors[name], dims=(dim,))
+        return rates
+
+    @cached_property
+    def typical_priors(self) -> dict[str, BetaPrior | GammaPrior]:
+        """The prior of each rate, or of its typical value if it varies."""
+        priors = {}
+        for name, (mean, sd) in self.moments.items():
+            family = BetaPrior if self._forms[name].link == LOGIT else GammaPrior
+            priors[name] = family.from_moments(name, mean, sd, self.priors.spread_sd)
+        return priors
+
+    @cached_property
+    def _forms(self) -> dict[str, OwnRate]:
+        """Each rate's link, whether it varies, and the years that it has."""
+        cycle, forms = self.cycle, {}
+        for name in [*cycle.histories, *cycle.rates]:
+            forms[name] = OwnRate(
+                link=LOGIT if name in cycle.probabilities else LOG,
+                varies=self.random_immigration if name in self.immigration else self.random_years,
+                dim="year" if name in cycle.broods else "step",
             )
-        if data.broods is not None and not cycle.broods:
-            raise InputError(
-                "The life cycle does not say which rate the broods measure. Call it fecundity, or "
-                'add a line such as "broods: f".'
-            )
-        if data.broods is not None and len(cycle.broods) > 1 and not data.by_mother:
-            raise InputError(
-                f"{' and '.join(cycle.broods)} need a column `age` in the broods, for the mother."
-            )
-        for name in [name for name in self.priors.rates if name not in self.names][:1]:
-            raise InputError(f"There is no rate {name!r}. They are {', '.join(self.names)}.")
-
-    @cached_property
-    def _by_age(self) -> tuple[list[str], list[str]]:
-        """For each age at release, the next year's survival, and recapture at its end."""
-        survival, recapture = list(self.cycle.histories), ["p"]
-        if self.recapture != "same":  # Before first breeding, each age is found differently.
-            waiting = [f"p_age_{age}" for age in range(2, self.cycle.first_breeding)]
-            recapture = [*["p_young", *waiting] * bool(self.data.young.any()), "p_adult"]
-        ages = max(len(survival), len(recapture))
-        return (survival + survival[-1:] * ages)[:ages], (recapture + recapture[-1:] * ages)[:ages]
-
-    @cached_property
-    def names(self) -> list[str]:
-        """The life cycle's rates with survival first, and then the recapture rates."""
-        cycle = self.cycle
-        return list(dict.fromkeys([*cycle.histories, *cycle.rates, *self._by_age[1]]))
-
-    @cached_property
-    def by_age(self) -> np.ndarray:
-        """The rows of survival and of recapture, for each age at release."""
-        return np.array([list(map(self.names.index, names)) for names in self._by_age])
-
-    @cached_property
-    def m_arrays(self) -> np.ndarray:
-        """By age at release, year of release, and outcome."""
-        return self.data.m_arrays(self.by_age.shape[1])
+        for source in self.sources.values():
+            for name, form in source.own_rates().items():
+                if name in forms:
+                    raise InputError(f'Rename the rate "{name}": the {source.name} use that name.')
+                forms[name] = form
+        return forms
 
     @property
-    def ages(self) -> list[str]:
-        """A name for each m-array."""
-        last = len(self.m_arrays) - 1
-        return [*["young", *(f"age_{age}" for age in range(1, last))][:last], "adult"]
-
-    @cached_property
-    def broods(self) -> np.ndarray:
-        """A table of the young, and one of the broods that they came from."""
-        found, table = np.zeros((2, len(self.names), len(self.data.years)), int), self.data.broods
-        if table is not None:
-            rows = np.array(list(map(self.names.index, self.cycle.broods)))
-            which = table["age"].map(MOTHERS.index).to_numpy() if len(rows) > 1 else 0
-            for total, column in zip(found, ("young", "broods"), strict=True):
-                np.add.at(total, (rows[which], table["year"] - self.data.years[0]), table[column])
-        return found
-
-    @cached_property
-    def is_probability(self) -> np.ndarray:
-        """For each rate."""
-        return np.isin(self.names, [*self.cycle.probabilities, *self._by_age[1]])
+    def names(self) -> list[str]:
+        """The names of the `rates`."""
+        return list(self._forms)
 
     @cached_property
     def immigration(self) -> list[str]:
         """The rates that are in no other kind of flow."""
-        local = {k for x in self.cycle.flows if x.kind != "immigration" for k, _ in x.factors}
+        flows = [flow for flow in self.cycle.flows if flow.kind != "immigration"]
+        local = {name for flow in flows for name, _ in flow.factors}
         return [name for name in self.cycle.rates if name not in local]
 
-    @cached_property
+    @property
     def varying(self) -> list[str]:
-        """The rates with random years."""
-        chosen = dict.fromkeys(self.names, self.recapture == "random")
-        chosen |= dict.fromkeys(self.cycle.rates, self.random_years)
-        chosen |= dict.fromkeys(self.immigration, self.random_immigration)
-        return [name for name in self.names if chosen[name]]
+        """The rates that differ between years."""
+        return [name for name, rate in self.rates.items() if rate.varies]
 
     @cached_property
     def hidden(self) -> list[str]:
         """The life cycle's rates that have no data of their own."""
-        released = self.m_arrays.any(axis=(1, 2)).cumsum() > 0
-        measured = {*self.by_age[0, released], *np.flatnonzero(self.broods[1].any(axis=1))}
-        return [k for i, k in enumerate(self.names) if i not in measured and k in self.cycle.rates]
+        measured = {name for source in self.sources.values() for name in source.measured()}
+        return [name for name in self.names if name in self.cycle.rates and name not in measured]
+
+    def typical(self, name: str) -> str:
+        """What a fit calls the typical value of this rate."""
+        return f"{name}_typical" if self.rates[name].varies else name
 
     def span(self, name: str) -> tuple[str, slice]:
-        """The dimension of a rate that varies, and its columns."""
-        if name not in self.cycle.rates:
-            return "later_year", slice(1, None)
-        return ("year", slice(None)) if name in self.cycle.broods else ("step", slice(-1))
+        """The dimension of a rate that varies, and which of the years it has."""
+        dim = self._forms[name].dim
+        return dim, SPANS[dim]
 
     @cached_property
     def moments(self) -> dict[str, tuple[float, float]]:
         """The mean and standard deviation of each rate's prior."""
-        young, broods = self.broods.sum(axis=(1, 2))
-        size = max(5.0, float(f"{young / max(broods, 1):.1g}"))
-        usual = dict.fromkeys(self.names, (size, size)) | dict.fromkeys(
-            self.immigration, (0.5, 0.5)
-        )
-        usual |= {k: _UNIFORM for k, x in zip(self.names, self.is_probability, strict=True) if x}
-        return usual | {name: (pair[0], pair[1]) for name, pair in self.priors.rates.items()}
-
-    @cached_property
-    def shapes(self) -> np.ndarray:
-        """The two parameters of each rate's beta or gamma prior, as columns."""
-        pairs = zip(self.moments.items(), self.is_probability, strict=True)
-        return np.array([shape_of(name, *given, kind) for (name, given), kind in pairs]).round(9).T
+        brood_size = 5.0  # Or the mean brood to one digit, if that is larger.
+        if (broods := self.data.broods) is not None:
+            brood_size = max(5.0, float(f"{broods['young'].sum() / broods['broods'].sum():.1g}"))
+        moments = {}
+        for name, form in self._forms.items():
+            if name in self.priors.rates:
+                mean, sd = self.priors.rates[name]
+            elif form.link == LOGIT:
+                mean, sd = _UNIFORM
+            elif name in self.immigration:
+                mean, sd = 0.5, 0.5
+            else:
+                mean, sd = brood_size, brood_size
+            moments[name] = mean, sd
+        return moments
 
     @property
     def count_sd(self) -> float:
@@ -149,59 +143,27 @@ class Design:
         return self.priors.count_sd or max(2.0, float(f"{self.data.counts.mean() / 2:.2g}"))
 
     def prior_draws(self, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Of each rate's typical value."""
-        rows = zip(self.names, self.is_probability, *self.shapes, strict=True)
-        return {k: rng.beta(a, b, size) if x else rng.gamma(a, 1 / b, size) for k, x, a, b in rows}
+        """That many draws of each rate's typical value."""
+        return {name: prior.draw(size, rng) for name, prior in self.typical_priors.items()}
 
-    def from_links(self, links: np.ndarray) -> np.ndarray:
-        """Rates from their logits or logs, with the rate on the last axis."""
-        return np.where(self.is_probability, expit(links), np.exp(links.clip(max=50)))
+    def year_idx(self, name: str, length: int) -> np.ndarray:
+        """For each year, the position of its value among a rate's `length` values.
 
-    def named(self, rates: np.ndarray) -> dict[str, np.ndarray]:
-        """Split that last axis."""
-        return dict(zip(self.names, np.moveaxis(rates, -1, 0), strict=True))
+        A year that the rate does not have gets its neighbour's, which no data or flow then uses.
+        """
+        years = len(self.data.years)
+        if length not in (1, years - 1, years):
+            raise InputError(f"{name} needs one value, or one for each year.")
+        starts_late = length < years and self.span(name)[0] == "later_year"
+        return (np.arange(years) - int(starts_late)).clip(0, length - 1)
 
-    def table(self, values: Mapping[Any, Any], lead: tuple[int, ...] = ()) -> np.ndarray:
-        """From values named as in a fit. A column that no data or flow uses repeats another."""
-        rows = []
+    def by_year(self, values: Mapping[Any, Any], draws: int | None = None) -> dict[str, np.ndarray]:
+        """Each rate by year, or by (draw, year), from values that are named as in a fit."""
+        rates = {}
         for name in self.names:
             if name not in values:
                 raise InputError(f"Give a value for {name}.")
-            row = np.asarray(values[name], dtype=float).reshape(*lead, -1)
-            short = len(self.data.years) - row.shape[-1]
-            if short not in (0, 1) and row.shape[-1] != 1:
-                raise InputError(f"{name} needs one value, or one for each year.")
-            ends = (0, short) if name in self.cycle.rates else (short, 0)
-            rows.append(np.pad(row, [*[(0, 0)] * len(lead), ends], "edge"))
-        return np.stack(rows, axis=-2)
-
-    def cohort_rates(self, table: Any, age: int) -> tuple[Any, Any]:
-        """Survival and recapture by year of release and step, from an array or a tensor."""
-        step = np.arange(len(self.data.years) - 1)
-        survival, recapture = self.by_age[
-            :, (age + step - step[:, None]).clip(0, len(self.ages) - 1)
-        ]
-        return table[..., survival, step], table[..., recapture, step + 1] * self.data.worked
-
-    def chances(self, table: np.ndarray) -> np.ndarray:
-        """Of each cell in the m-arrays."""
-        found, ahead = [], np.tri(len(self.data.years) - 1, dtype=bool).T
-        for age in range(len(self.ages)):
-            phi, p = self.cohort_rates(table, age)
-            unseen = np.where(ahead, phi * (1 - p), 1).cumprod(axis=-1)
-            waiting = np.concatenate([np.ones_like(unseen[..., :1]), unseen[..., :-1]], axis=-1)
-            caught = ahead * waiting * phi * p
-            never = (1 - caught.sum(axis=-1, keepdims=True)).clip(0)
-            found.append(np.concatenate([caught, never], axis=-1))
-        return np.stack(found, axis=-3)
-
-    def stage_moments(self, rates: Mapping[str, Any], sizes: np.ndarray) -> tuple[Any, Any]:
-        """The mean and variance of each stage a year later."""
-        matrix, moves = self.cycle.matrix(rates), self.cycle.matrix(rates, "survival")
-        return np.matvec(matrix, sizes), np.matvec(matrix - moves**2, sizes)
-
-
-def matched_logs(mean: Any, variance: Any) -> tuple[Any, Any]:
-    """The mean and variance of the log of a lognormal. Even a certain flow gets a little spread."""
-    spread = np.log1p((variance / mean + 1e-4) / mean)
-    return np.log(mean) - spread / 2, spread
+            rate = np.asarray(values[name], dtype=float)
+            rate = rate.reshape(-1) if draws is None else rate.reshape(draws, -1)
+            rates[name] = rate[..., self.year_idx(name, rate.shape[-1])]
+        return rates

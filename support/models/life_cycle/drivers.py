@@ -26,16 +26,21 @@ def growth_drivers(result: Fit, since: int | None = None) -> TLTRE:
 
     def expected(values: dict[str, Any]) -> Any:
         shares = {stage: values[f"share[{stage}]"] for stage in cycle.stages}
-        gains = sum(x.value(values) * sum(shares[k] for k in x.sources) for x in cycle.flows)
+        gains = sum(
+            flow.value(values) * sum(shares[stage] for stage in flow.sources)
+            for flow in cycle.flows
+        )
         return gains / sum(shares.values())
 
     def growth(**values: Any) -> Any:
         return expected(values) + values["chance"]
 
-    table, sizes = design.table(draws, (draws.sizes["sample"],)), draws["N"].values
+    rates = design.by_year(draws, draws.sizes["sample"])
+    sizes = draws["N"].values  # By (draw, stage, year).
     females = sizes.sum(axis=1)
-    parts = {k: table[:, i, :-1] for i, k in enumerate(design.names) if k in cycle.rates}
-    parts |= {f"share[{k}]": (sizes[:, i] / females)[:, :-1] for i, k in enumerate(cycle.stages)}
+    parts = {name: rate[:, :-1] for name, rate in rates.items() if name in cycle.rates}
+    for i, stage in enumerate(cycle.stages):
+        parts[f"share[{stage}]"] = (sizes[:, i] / females)[:, :-1]
     parts["chance"] = females[:, 1:] / females[:, :-1] - expected(parts)
     kept = np.flatnonzero(steps >= (steps[0] if since is None else since))
     return tltre(growth, {name: values[:, kept] for name, values in parts.items()})

@@ -2,30 +2,31 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
-from scipy import special
 
 from support import sampling
-from support.checks import Replicates
+from support.checks import Replicates, Units
 from support.errors import InputError
 from support.models.family import Family, Seed, Values, future_years, some_draws, values_of
 from support.models.life_cycle import model, simulation
-from support.models.life_cycle.approximation import Approximation
-from support.models.life_cycle.coordinates import reported, sampling_model
 from support.models.life_cycle.cycle import LifeCycle
-from support.models.life_cycle.design import Design, matched_logs
+from support.models.life_cycle.design import Design
 from support.models.life_cycle.matrices import project
 from support.models.life_cycle.monitoring import Monitoring
+from support.models.life_cycle.pilot import Pilot
 from support.models.life_cycle.priors import LifeCyclePriors
+from support.models.parts import LOGIT
+from support.models.parts.reporting import reported_first
 from support.sampling import SEED, Fit, Profile
 
 __all__ = ["LifeCycleModel"]
 
+_MOST_CELLS = 3_000_000  # In the replicates of one source, to limit their memory.
 _CHOICES = {
     "years": ("constant", "random"),
     "immigration": ("none", "constant", "random"),
@@ -56,7 +57,7 @@ class LifeCycleModel(Family):
     immigration: str = None  # type: ignore[assignment]
     recapture: str = "age"
 
-    unit = "one count, one cohort's recaptures, or one year's broods"
+    unit = "one count, the recaptures of one year's releases, or one year's broods"
     states = "The stages' sizes were sampled, not integrated out."
 
     def __post_init__(self) -> None:
@@ -75,43 +76,85 @@ class LifeCycleModel(Family):
                 f"Immigration is {self.immigration}, but the life cycle has "
                 f"{'an' if arrivals else 'no'} immigration flow."
             )
-        _ = self.design.shapes  # Which checks the priors against the rates.
+        _ = self.design  # This checks the data and the priors against the life cycle.
 
     @cached_property
     def design(self) -> Design:
-        """Which rates there are, and which data measure each."""
-        random = self.years == "random", self.immigration == "random"
-        return Design(self.data, self.cycle, self.priors, *random, self.recapture)
+        """The model's rates, its life cycle and its sources of data."""
+        return Design(
+            self.data,
+            self.cycle,
+            self.priors,
+            random_years=self.years == "random",
+            random_immigration=self.immigration == "random",
+            recapture=self.recapture,
+        )
 
     @cached_property
-    def _rough(self) -> Approximation:
-        return Approximation(self.design)
+    def _pilot(self) -> Pilot:
+        return Pilot(self.design)
 
     def build(self) -> pm.Model:
         """Each stage is lognormal, with the mean and variance that whole animals would give."""
-        return model.build(self.design, self._rough.first)
+        return model.build(self.design, self._pilot)
+
+    def sample(self, profile: str | Profile, **options: Any) -> Fit:
+        options.pop("in_turn", None)  # The counts decide that, and it cannot change the posterior.
+        built = self.build()
+        rates = [name + part for name in self.design.names for part in ("_typical", "_sd", "")]
+        defaults: dict[str, Any] = {
+            "report": reported_first(built, rates),
+            "derive": lambda posterior, _: posterior.assign_attrs(cycle=str(self.cycle)),
+            "any_size": True,
+        }
+        return sampling.fit(built, profile, **defaults | options)
+
+    def attach(self, stored: Fit) -> Fit:
+        posterior, design = stored.posterior, self.design
+        # A fit that was sampled straight from `build` has its stages, and no text of its cycle.
+        same_stages = np.array_equal(posterior.coords.get("stage", ()), self.cycle.stages)
+        same_text = posterior.attrs.get("cycle", str(self.cycle)) == str(self.cycle)
+        varying = [name for name in design.names if f"{name}_typical" in posterior]
+        matches = {
+            "life cycle": same_stages and same_text,
+            "run of years": np.array_equal(posterior.coords.get("year", ()), self.data.years),
+            "set of rates": set(design.names) <= set(posterior) and varying == design.varying,
+        }
+        for what, same in matches.items():
+            if not same:
+                raise InputError(f"The fit was made with another {what} than that given.")
+        return super().attach(stored)
 
     def typical_rates(self, result: Fit) -> xr.Dataset:
         """Draws of each rate, or of its typical value if it varies, ready for `long_run`."""
-        draws, varying = result.draws, self.design.varying
-        return xr.Dataset({k: draws[k + "_typical" * (k in varying)] for k in self.design.names})
+        draws, design = result.draws, self.design
+        return xr.Dataset({name: draws[design.typical(name)] for name in design.names})
 
     def simulate(self, parameters: Values, *, seed: Seed = SEED) -> Monitoring:
         """In whole animals, from `initial`, each stage's size, or else from the first `N`."""
-        rng, table = np.random.default_rng(seed), self.design.table(parameters)
-        key = "N" if "N" in parameters and "initial" not in parameters else "initial"
-        values = values_of(parameters, key, "sigma_c")
-        start = values[key][:, 0] if key == "N" else values[key]
-        sizes = simulation.grow(self.design, table[None], start, seed=rng)[0]
-        totals = sizes @ self.cycle.is_counted
-        return simulation.observe(self.design, table, totals, float(values["sigma_c"]), rng)
+        design, rng = self.design, np.random.default_rng(seed)
+        rates = design.by_year(parameters)
+        if "N" in parameters and "initial" not in parameters:
+            start = values_of(parameters, "N")["N"][:, 0]
+        else:
+            start = values_of(parameters, "initial")["initial"]
+        count_error = values_of(parameters, "sigma_c")["sigma_c"].reshape(())
+        population = simulation.grow(design, rates, start, count_error, seed=rng)
+        return simulation.observe(design, population, rng)
 
     def replicate(
         self, result: Fit, *, draws: int = 1000, seed: int = SEED
     ) -> dict[str, Replicates]:
         """The "counts" of a population grown again, "histories" as m-arrays, and "broods"."""
-        some = some_draws(result, min(draws, max(100, 3_000_000 // self.design.m_arrays.size)))
+        cells = max(source.observed().size for source in self.design.sources.values())
+        some = some_draws(result, min(draws, max(100, _MOST_CELLS // cells)))
         return simulation.replicates(self.design, some, np.random.default_rng(seed))
+
+    def units(self, result: Fit) -> dict[str, Units]:
+        units = super().units(result)
+        for source in self.design.sources.values():
+            units = source.pool(units)
+        return units
 
     def forecast(
         self,
@@ -126,61 +169,27 @@ class LifeCycleModel(Family):
         A rate that varies gets new years. `change` replaces a rate by a number, or by a function
         of its value, as in `{"phi_adult": lambda phi: phi + 0.05}`. A probability stops at 0 or 1.
         """
-        labels, draws = future_years(self.data.years[-1], years), result.draws
-        design, rng, rates = self.design, np.random.default_rng(seed), {}
-        for name in [name for name in change or {} if name not in self.cycle.rates][:1]:
-            raise InputError(f"There is no rate {name!r}. They are {', '.join(self.cycle.rates)}.")
-        typical = self.typical_rates(result)
-        for name in self.cycle.rates:
-            rate, bounded = typical[name].values[:, None], name in self.cycle.probabilities
-            if name in design.varying:
-                effect = draws[f"{name}_sd"].values[:, None] * rng.normal(size=(len(rate), years))
-                rate = (
-                    special.expit(special.logit(rate) + effect)
-                    if bounded
-                    else rate * np.exp(effect)
-                )
-            new = (change or {}).get(name, rate)
-            rates[name] = np.clip(new(rate), 0, 1 if bounded else None) if callable(new) else new
-        stages = project(self.cycle, rates, draws["N"].values[..., -1], years, seed=rng)
+        cycle, draws, rng = self.cycle, result.draws, np.random.default_rng(seed)
+        labels = future_years(self.data.years[-1], years)
+        change = change or {}
+        for name in change:
+            if name not in cycle.rates:
+                raise InputError(f"There is no rate {name!r}. They are {', '.join(cycle.rates)}.")
+
+        rates: dict[str, Any] = {}
+        for name in cycle.rates:
+            rate = self.design.rates[name]
+            values = draws[self.design.typical(name)].values[:, None]  # By (draw, year).
+            if rate.varies:
+                sd = draws[f"{name}_sd"].values[:, None]
+                effects = sd * rng.normal(size=(len(values), years))
+                values = rate.link.inverse(rate.link(values) + effects)
+            changed = change.get(name, values)
+            if callable(changed):
+                changed = np.clip(changed(values), 0, 1 if rate.link == LOGIT else None)
+            rates[name] = changed
+
+        stages = project(cycle, rates, draws["N"].values[..., -1], years, seed=rng)
         stages = stages.assign_coords(year=labels)
-        counted = stages.sel(stage=list(dict.fromkeys(self.cycle.counted))).sum("stage")
+        counted = stages.sel(stage=list(dict.fromkeys(cycle.counted))).sum("stage")
         return xr.Dataset({"N": counted, "stages": stages})
-
-    def attach(self, stored: Fit) -> Fit:
-        posterior, design = stored.posterior, self.design
-        varying = [name for name in design.names if f"{name}_sd" in posterior]
-        for what, matches in {
-            "life cycle": posterior.attrs.get("cycle") == str(self.cycle),
-            "run of years": np.array_equal(posterior.coords.get("year", ()), self.data.years),
-            "set of rates": set(design.names) <= set(posterior) and varying == design.varying,
-        }.items():
-            if not matches:
-                raise InputError(f"The fit was made with another {what} than that given.")
-        return super().attach(stored)
-
-    def sample(self, profile: str | Profile, **options: Any) -> Fit:
-        in_turn = options.pop("in_turn", self._rough.needs_turns)
-        sampled, derive = (
-            sampling_model(self._rough, in_turn),
-            partial(reported, self._rough, in_turn),
-        )
-        defaults: dict[str, Any] = {"derive": derive, "any_size": True}
-        return sampling.fit(sampled, profile, **defaults | options)
-
-    def complete(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-        design, sizes = self.design, posterior["N"].values.mT
-        table, lead = design.table(posterior, sizes.shape[:2]), ("chain", "draw")
-        moments = design.stage_moments(design.named(table[..., :-1].mT), sizes[..., :-1, :])
-        centre, spread = matched_logs(*moments)
-        found = {
-            "initial": ((*lead, "stage"), sizes[..., 0, :]),
-            "shock": ((*lead, "step", "stage"), (np.log(sizes[..., 1:, :]) - centre) / spread**0.5),
-        }
-        for name in design.varying:
-            link = special.logit if design.is_probability[design.names.index(name)] else np.log
-            effects = link(posterior[name]) - link(posterior[f"{name}_typical"])
-            normals = rng.normal(size=sizes.shape[:3])  # One year may have no part in the model.
-            normals[..., design.span(name)[1]] = effects / posterior[f"{name}_sd"]
-            found[f"{name}_z"] = (*lead, "year"), normals
-        return posterior.assign(found)

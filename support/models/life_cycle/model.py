@@ -1,88 +1,75 @@
-"""The integrated model in plain PyMC, as its equations read."""
+"""The integrated model in PyMC: the rates, the life cycle that they drive, and each source."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
-from support.distributions import MArray
-from support.models.life_cycle.design import Design, matched_logs
+from support.models.life_cycle.cycle import LifeCycle
+from support.models.life_cycle.design import SPANS, Design
+from support.models.life_cycle.pilot import Pilot
+from support.models.life_cycle.population import Population
+from support.models.parts import HalfNormalScore, stage_sizes
 
 __all__: list[str] = []
 
 
-def coordinates_of(design: Design) -> dict[str, Any]:
-    """The labels of every dimension of a fit."""
-    years = design.data.years
-    labels = {"year": years, "step": years[:-1], "later_year": years[1:]}
-    return labels | {"stage": list(design.cycle.stages)}
+def build(design: Design, pilot: Pilot) -> pm.Model:
+    """The model that is sampled. Its numbers are data, so one compilation serves any study."""
+    cycle, priors, data = design.cycle, design.priors, design.data
+    coords = {dim: data.years[span] for dim, span in SPANS.items()}
+    with pm.Model(coords=coords | {"stage": list(cycle.stages)}, check_bounds=False) as model:
+        rates = {name: _yearly_rate(design, pilot, name) for name in design.rates}
 
-
-def build(design: Design, first: np.ndarray) -> pm.Model:
-    """`first` is the prior median of each stage in the first year."""
-    cycle, priors, counts = design.cycle, design.priors, design.data.counts
-    years, seen = design.data.years, np.flatnonzero(counts.notna())
-    outcomes = [*map(str, years[1:]), "never"]
-    coords = coordinates_of(design) | {"year_surveyed": years[seen], "outcome": outcomes}
-    with pm.Model(coords=coords) as model:
-        rates = {name: _rate(design, name) for name in design.names}
-        table = pt.stack(list(rates.values()))
-
-        for age, (name, m_array) in enumerate(zip(design.ages, design.m_arrays, strict=True)):
-            if m_array.any():
-                model.add_coord(f"year_{name}", years[:-1])
-                labels = f"year_{name}", "outcome"
-                by_cohort = design.cohort_rates(table, age)
-                MArray(f"m_array_{name}", *by_cohort, observed=m_array, dims=labels)
-
-        for name, young, broods in zip(design.names, *design.broods, strict=True):
-            if len(watched := np.flatnonzero(broods)):
-                model.add_coord(dim := f"year_of_{name}", years[watched])
-                expected = broods[watched] * rates[name][watched]
-                pm.Poisson(f"broods_{name}", expected, observed=young[watched], dims=dim)
-
-        flows = pt.stack([flow.value(rates) * pt.ones(len(years)) for flow in cycle.flows]).T[:-1]
-        survives = np.array([flow.kind == "survival" for flow in cycle.flows])
-        matrices, moves = (pt.tensordot(x, cycle.cells, 1) for x in (flows, flows * survives))
-
-        def step(matrix: Any, move: Any, shock: Any, sizes: Any) -> Any:
-            # A Poisson's variance is its mean, and a binomial's is less by N p^2.
-            centre, spread = matched_logs(matrix @ sizes, (matrix - move**2) @ sizes)
-            return pt.specify_shape(pt.exp(centre + pt.sqrt(spread) * shock), len(first))
-
-        initial = pm.LogNormal("initial", np.log(first), priors.initial_sd, dims="stage")
-        start, shocks = (
-            pt.specify_shape(initial, len(first)),
-            pm.Normal("shock", dims=("step", "stage")),
+        floor = pm.Data("sigma_c_prior_floor", float(priors.count_floor))
+        scale = pm.Data("sigma_c_prior_scale", float(design.count_sd))
+        count_error = pm.TruncatedNormal(
+            "sigma_c", floor, scale, lower=floor, default_transform=HalfNormalScore()
         )
-        later = pytensor.scan(step, [matrices, moves, shocks], start, return_updates=False)
-        sizes = pm.Deterministic(
-            "N", pt.concatenate([start[None], later]).T, dims=("stage", "year")
-        )
-        total = pm.Deterministic("total", cycle.is_counted @ sizes, dims="year")
+
+        sizes = stage_sizes(
+            "N",
+            *projection_matrices(cycle, {name: rates[name][:-1] for name in cycle.rates}),
+            first=pilot.first,
+            first_sd=priors.initial_sd,
+            counts=data.counts,
+            is_counted=cycle.is_counted,
+            count_error=count_error,
+            dims=("stage", "year"),
+        ).T
+        total = pm.Deterministic("total", (sizes * cycle.is_counted).sum(axis=1), dims="year")
         pm.Deterministic("lambda", total[1:] / total[:-1], dims="step")
 
-        floor = priors.count_floor
-        error = pm.TruncatedNormal("sigma_c", floor, design.count_sd, lower=floor)
-        pm.Normal("counts", total[seen], error, observed=counts.iloc[seen], dims="year_surveyed")
+        population = Population(rates, sizes, total, count_error)
+        for source in design.sources.values():
+            source.add_likelihood(population)
     return model
 
 
-def _rate(design: Design, name: str) -> Any:
-    """Its value in every year."""
-    row, varies = design.names.index(name), name in design.varying
-    prior = pm.Beta if design.is_probability[row] else pm.Gamma
-    typical = prior(f"{name}_typical" if varies else name, *design.shapes[:, row])
-    if not varies:
-        return typical * pt.ones(len(design.data.years))
-    sd = pm.HalfNormal(f"{name}_sd", design.priors.spread_sd)
-    effect = sd * pm.Normal(f"{name}_z", dims="year")
-    if design.is_probability[row]:
-        yearly = pm.math.invlogit(pm.math.logit(typical) + effect)
+def projection_matrices(
+    cycle: LifeCycle, rates: Mapping[str, TensorVariable]
+) -> tuple[TensorVariable, TensorVariable]:
+    """The projection matrix of each step, by (step, next stage, stage), and its survival part.
+
+    Each of the `rates` has a value for each step.
+    """
+    every_step = pt.ones_like(next(iter(rates.values())))
+    flows = pt.stack([flow.value(rates) * every_step for flow in cycle.flows], axis=-1)
+    cells = np.moveaxis(cycle.cells, 0, -1)  # By (next stage, stage, flow).
+    is_survival = np.array([flow.kind == "survival" for flow in cycle.flows])
+    matrix = (flows[:, None, None, :] * cells).sum(axis=-1)
+    survival = (flows[:, None, None, :] * (cells * is_survival)).sum(axis=-1)
+    return matrix, survival
+
+
+def _yearly_rate(design: Design, pilot: Pilot, name: str) -> TensorVariable:
+    """Add a rate to the open model, and return its value in every year."""
+    rate = design.rates[name]
+    if rate.varies:
+        values = rate.build(*pilot.evidence(name))
+        length = len(design.data.years[design.span(name)[1]])
     else:
-        yearly = typical * pm.math.exp(effect)
-    dim, columns = design.span(name)
-    pm.Deterministic(name, yearly[columns], dims=dim)
-    return yearly
+        values, length = rate.build()[None], 1
+    return values[pm.Data(f"year_of_{name}_value", design.year_idx(name, length))]

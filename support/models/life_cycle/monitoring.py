@@ -1,6 +1,7 @@
-"""The three kinds of data in an integrated model, over one run of years."""
+"""The data of an integrated model, over one run of years."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -25,42 +26,27 @@ class Monitoring:
             marking, and without it all were adults.
         broods: The columns `year` and `young` (of both sexes), with a row for each brood, or with
             a column `broods` if they are totals. An `age` of the mother is "first" or "older".
+        others: A table with a column `year` for each further source of data, by the source's name.
     """
 
     counts: pd.Series
     captures: Captures
     broods: pd.DataFrame | None = None
+    others: Mapping[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
-        counts, captures = self.counts, self.captures
-        if not isinstance(counts, pd.Series) or {counts.dtype.kind, counts.index.dtype.kind} - {
-            *"iuf"
-        }:
-            raise InputError("Give the counts as a pandas Series of numbers, indexed by year.")
-        counts = counts.dropna().astype(float).sort_index()
-        if counts.index.has_duplicates or (counts.index % 1 != 0).any():
-            raise InputError("Give one count for each whole year.")
-        if not counts.between(0, 1e9).all():
-            raise InputError("Every count must be from 0 to a thousand million.")
-        if len(counts) < 3 or not counts.any():
-            raise InputError("The model needs at least three counts, and some animals in them.")
-        if captures.occasions.dtype.kind != "i" or (np.diff(captures.occasions) != 1).any():
-            raise InputError("The histories need one occasion a year, named by its year.")
-        if (
-            len(captures.states) > 1
-            or (captures.codes < 0).any()
-            or (captures.intervals != 1).any()
-        ):
-            raise InputError("The histories need only 0s and 1s, at yearly intervals.")
-        if not captures.worked.any() or (captures.codes[captures.freq != 0].sum(axis=1) < 2).all():
-            raise InputError("No animal was ever caught again, so survival cannot be estimated.")
-        if not set(captures.animals.get("age", ())) <= {"young", "adult"}:
-            raise InputError('Each animal\'s age at marking must be "young" or "adult".')
-
-        spans = {"histories": captures.occasions}
+        counts = _checked_counts(self.counts)
+        _check_captures(self.captures)
+        spans = {"histories": self.captures.occasions}
         if self.broods is not None:
-            object.__setattr__(self, "broods", totals := _totals(self.broods))
+            totals = _totals(self.broods)
+            object.__setattr__(self, "broods", totals)
             spans["broods"] = totals["year"].to_numpy()
+        for name, table in self.others.items():
+            if "year" not in table or table.empty or table["year"].dtype.kind != "i":
+                raise InputError(f'The {name} need some rows, and whole years in a column "year".')
+            spans[name] = table["year"].to_numpy()
+
         counted = counts.index.astype(int)
         for name, years in spans.items():
             _require_overlap(name, years, counted.to_numpy())
@@ -92,21 +78,48 @@ class Monitoring:
         return (animals.reindex(columns=["age"])["age"] == "young").to_numpy()
 
     def m_arrays(self, ages: int) -> np.ndarray:
-        """One for each age at release from 0. The last has all older animals, and all adults."""
-        data, steps = self.captures, len(self.years) - 1
-        row, time, outcome = data.releases[["row", "time", "outcome"]].to_numpy().T
-        age = np.where(self.young[row], time - data.first[row], ages).clip(max=ages - 1)
-        shift = data.occasions[0] - self.years[0]
-        column = np.where(outcome == len(data.intervals), steps, outcome + shift)
-        found = np.zeros((ages, steps, steps + 1), int)
-        np.add.at(found, (age, time + shift, column), abs(data.freq[row]))
-        return found
+        """By (age at release, year of release, outcome). The last age is all older animals."""
+        captures, steps = self.captures, len(self.years) - 1
+        row, time, outcome = captures.releases[["row", "time", "outcome"]].to_numpy().T
+        age = np.where(self.young[row], time - captures.first[row], ages).clip(max=ages - 1)
+        shift = captures.occasions[0] - self.years[0]
+        column = np.where(outcome == len(captures.intervals), steps, outcome + shift)
+        tables = np.zeros((ages, steps, steps + 1), int)
+        np.add.at(tables, (age, time + shift, column), abs(captures.freq[row]))
+        return tables
 
     def __repr__(self) -> str:
         return f"<{self.counts.count()} counts, {self.years[0]} to {self.years[-1]}>"
 
 
+def _checked_counts(counts: pd.Series) -> pd.Series:
+    """In order of their years, and without the gaps."""
+    is_series = isinstance(counts, pd.Series)
+    if not (is_series and counts.dtype.kind in "iuf" and counts.index.dtype.kind in "iuf"):
+        raise InputError("Give the counts as a pandas Series of numbers, indexed by year.")
+    counts = counts.dropna().astype(float).sort_index()
+    if counts.index.has_duplicates or (counts.index % 1 != 0).any():
+        raise InputError("Give one count for each whole year.")
+    if not counts.between(0, 1e9).all():
+        raise InputError("Every count must be from 0 to a thousand million.")
+    if len(counts) < 3 or not counts.any():
+        raise InputError("The model needs at least three counts, and some animals in them.")
+    return counts
+
+
+def _check_captures(captures: Captures) -> None:
+    if captures.occasions.dtype.kind != "i" or (np.diff(captures.occasions) != 1).any():
+        raise InputError("The histories need one occasion a year, named by its year.")
+    if len(captures.states) > 1 or (captures.codes < 0).any() or (captures.intervals != 1).any():
+        raise InputError("The histories need only 0s and 1s, at yearly intervals.")
+    if not captures.worked.any() or (captures.codes[captures.freq != 0].sum(axis=1) < 2).all():
+        raise InputError("No animal was ever caught again, so survival cannot be estimated.")
+    if not set(captures.animals.get("age", ())) <= {"young", "adult"}:
+        raise InputError('Each animal\'s age at marking must be "young" or "adult".')
+
+
 def _totals(broods: pd.DataFrame) -> pd.DataFrame:
+    """The young and the broods of each year, and of each age of mother if that is given."""
     if not (isinstance(broods, pd.DataFrame) and {"year", "young"} <= set(broods)):
         raise InputError('The broods need a table with the columns "year" and "young".')
     table = broods if "broods" in broods else broods.assign(broods=1)
@@ -128,6 +141,6 @@ def _require_overlap(name: str, years: np.ndarray, counted: np.ndarray) -> None:
     if shared <= (min(np.ptp(years), np.ptp(counted)) + 1) / 2:
         raise InputError(
             f"The years do not line up: the counts run from {counted.min()} to {counted.max()}, "
-            f"and the {name} from {years.min()} to {years.max()}. Over half of the shorter run "
-            "must lie within the other."
+            f"and the {name} from {years.min()} to {years.max()}. They must mostly cover the "
+            "same years: more than half of the shorter series must overlap the longer."
         )

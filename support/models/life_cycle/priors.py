@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from support.errors import InputError
+from support.models.parts.validation import is_positive, require_positive
 
 __all__ = ["LifeCyclePriors"]
 
@@ -32,24 +33,10 @@ class LifeCyclePriors:
 
     def __post_init__(self) -> None:
         for name, pair in self.rates.items():
-            if np.shape(pair) != (2,) or not all(map(_is_positive, pair)):
+            if np.shape(pair) != (2,) or not all(map(is_positive, pair)):
                 raise InputError(f"The prior of {name} is [mean, sd], both above 0, not {pair!r}.")
-        for name, value in vars(self).items():
-            if name != "rates" and not (_is_positive(value) or (name, value) == ("count_sd", None)):
-                raise InputError(f"The prior's {name} must be above 0, not {value!r}.")
-
-
-def _is_positive(value: object) -> bool:
-    return isinstance(value, int | float | np.integer | np.floating) and bool(0 < value < np.inf)
-
-
-def shape_of(name: str, mean: float, sd: float, probability: bool) -> tuple[float, float]:
-    """A beta's two parameters, or a gamma's shape and rate."""
-    if not probability:
-        return (mean / sd) ** 2, mean / sd**2
-    if (size := mean * (1 - mean) / sd**2 - 1) <= 0:
-        raise InputError(
-            f"{name} is a probability, so its prior cannot have the mean {mean:g} and the sd "
-            f"{sd:g}. The sd must be under the square root of mean * (1 - mean)."
+        require_positive(
+            spread_sd=self.spread_sd, count_floor=self.count_floor, initial_sd=self.initial_sd
         )
-    return mean * size, (1 - mean) * size
+        if self.count_sd is not None:
+            require_positive(count_sd=self.count_sd)

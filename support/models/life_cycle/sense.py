@@ -1,16 +1,13 @@
 """Refuse a life cycle that makes no sense, by the stage or the flow at fault."""
 
 import re
-from collections.abc import Collection
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from support.errors import InputError
 from support.models.life_cycle.flows import NAME, Flow
-
-if TYPE_CHECKING:
-    from support.models.life_cycle.cycle import LifeCycle
 
 __all__: list[str] = []
 
@@ -23,7 +20,22 @@ _TAKEN = re.compile(
 )
 
 
-def check_sense(cycle: "LifeCycle") -> None:
+class Cycle(Protocol):
+    """What the checks need of a `LifeCycle`, whose module imports this one."""
+
+    @property
+    def stages(self) -> Sequence[str]: ...
+    @property
+    def flows(self) -> Sequence[Flow]: ...
+    @property
+    def counted(self) -> Sequence[str]: ...
+    @property
+    def broods(self) -> Sequence[str]: ...
+    @property
+    def rates(self) -> Sequence[str]: ...
+
+
+def check_sense(cycle: Cycle) -> None:
     """Names first, then each flow, then the cycle as a whole."""
     _check_names(cycle)
     seen = set()
@@ -37,7 +49,7 @@ def check_sense(cycle: "LifeCycle") -> None:
     _check_paths(cycle)
 
 
-def _check_names(cycle: "LifeCycle") -> None:
+def _check_names(cycle: Cycle) -> None:
     stages = cycle.stages
     if not (1 <= len(stages) <= MAX_STAGES and len(cycle.flows) <= MAX_FLOWS):
         raise InputError(f"Give from 1 to {MAX_STAGES} stages, and at most {MAX_FLOWS} flows.")
@@ -83,7 +95,7 @@ def _reached(start: Collection[str], flows: Collection[Flow]) -> set[str]:
     return found
 
 
-def _check_paths(cycle: "LifeCycle") -> None:
+def _check_paths(cycle: Cycle) -> None:
     births = [flow for flow in cycle.flows if flow.kind == "birth"]
     if not births:
         raise InputError('The life cycle has no "birth" flow, so no female is ever replaced.')

@@ -4,56 +4,9 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike
-from pymc.logprob.transforms import Transform
-from pytensor.tensor import TensorVariable
 
-__all__ = ["PartlyCentred"]
-
-
-class PartlyCentred(Transform):
-    """Coordinates for a normal random effect, which suit both weak and strong data.
-
-    Give it to the variable as its transform, as in
-    `pm.Normal("effect", mean, sd, dims="year", default_transform=PartlyCentred())`. The sampler
-    then moves the number of standard deviations between each effect and its likely value. With no
-    arguments that is the usual non-centred form. Like any transform, it can change how quickly the
-    sampler works, and cannot change the posterior.
-
-    Args:
-        estimate: Roughly where the data alone would put the effects: one value, or one for each.
-        precision: One over the variance of that estimate, and 0 for an effect that has no data.
-    """
-
-    name = "partly_centred"
-    ndim_supp = 0
-
-    def __init__(self, estimate: ArrayLike = 0.0, precision: ArrayLike = 0.0) -> None:
-        # These are shared variables, so that other data need no new compilation.
-        estimates, precisions = np.broadcast_arrays(estimate, precision)
-        self.estimate = pytensor.shared(estimates.astype(float))
-        self.precision = pytensor.shared(precisions.astype(float))
-
-    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        centre, scale = self._centre_and_scale(*inputs[-2:])
-        return pt.as_tensor((value - centre) / scale)
-
-    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        centre, scale = self._centre_and_scale(*inputs[-2:])
-        return pt.as_tensor(centre + scale * value)
-
-    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        _, scale = self._centre_and_scale(*inputs[-2:])
-        return pt.as_tensor(pt.log(scale) + pt.zeros_like(value))
-
-    def _centre_and_scale(
-        self, mean: TensorVariable, sd: TensorVariable
-    ) -> tuple[TensorVariable, TensorVariable]:
-        """The mean and standard deviation of an effect, given its prior and the estimate."""
-        shrinkage = 1 / (1 + sd**2 * self.precision)
-        return shrinkage * mean + (1 - shrinkage) * self.estimate, sd * pt.sqrt(shrinkage)
+__all__: list[str] = []
 
 
 def guided_normal(name: str, mean: Any, sd: Any, guess: Any, precision: Any, **shape: Any) -> Any:

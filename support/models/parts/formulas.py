@@ -51,12 +51,13 @@ def parse(text: str) -> Formula:
 
 
 def _unique(terms: list[Term]) -> list[Term]:
-    found: dict[frozenset[str], Term] = {}
+    """Each term once, whatever the order of its names."""
+    kept: dict[frozenset[str], Term] = {}
     for term in terms:
-        found.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
-    if len(found) > _MOST_TERMS:
+        kept.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
+    if len(kept) > _MOST_TERMS:
         raise InputError(f"A formula may have at most {_MOST_TERMS} terms.")
-    return list(found.values())
+    return list(kept.values())
 
 
 class _Parser:
@@ -70,7 +71,9 @@ class _Parser:
         sign = self._take("+", "-") or "+"
         while sign:
             if number := self._take("0", "1"):
-                fixed = [term for term in fixed if term] + [()] * (sign + number in ("+1", "-0"))
+                fixed = [term for term in fixed if term]
+                if sign + number in ("+1", "-0"):  # The other two remove the intercept.
+                    fixed.append(())
             elif sign == "+" and self.tokens[:3] == ["(", "1", "|"]:
                 del self.tokens[:3]
                 random += self._interaction()

@@ -28,7 +28,7 @@ class Captures:
         occasions: Their labels, such as years.
         states: Their names.
         animals: A row of covariates for each history. A column `age` has "young" or "adult", at
-            marking. Columns of numbers have slopes, and others have a value for each kind.
+            marking. Columns of numbers have slopes, and others have a value for each level.
         by_occasion: A row of covariates for each occasion.
         intervals: The length of each step. Survival is for a length of 1.
     """
@@ -50,13 +50,14 @@ class Captures:
         states = list(map(str, self.states or range(1, int(codes.max(initial=1).clip(max=99)) + 1)))
         if not codes.max(initial=0) <= len(states) <= MAX_STATES:
             raise InputError(f"Give each state a name, and have at most {MAX_STATES} of them.")
-        for row in np.flatnonzero(codes.max(axis=1) < 1)[:1]:
-            raise InputError(f"Row {row} of the histories, counting from 0, has no capture.")
+        if len(empty := np.flatnonzero(codes.max(axis=1) < 1)):
+            raise InputError(f"Row {empty[0]} of the histories, counting from 0, has no capture.")
         freq = np.ones(rows) if self.freq is None else _numbers("freq", self.freq)
         if freq.shape != (rows,) or (freq % 1 != 0).any():
             raise InputError(f"freq needs a whole number of animals for each of {rows} rows.")
         steps = np.ones(size - 1)
-        steps = steps if self.intervals is None else _numbers("intervals", self.intervals)
+        if self.intervals is not None:
+            steps = _numbers("intervals", self.intervals)
         if steps.shape != (size - 1,) or not (steps > 0).all():
             raise InputError(
                 f"{size} occasions need {size - 1} intervals, each above 0; found {steps.tolist()}."

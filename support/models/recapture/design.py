@@ -1,199 +1,220 @@
-"""Which rate applies to each animal in each step, and how the rates follow from coefficients."""
+"""Which case of each rate applies to each animal in each step.
+
+A case is one combination of the names in a rate's formula, such as "females in 1984". A case of
+`psi` has a row for each state to which an animal could move.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import pytensor.tensor as pt
 from scipy import linalg, sparse, special
 
 from support.errors import InputError
+from support.models.parts import LOGIT, Link, MultinomialLogit, Rate
 from support.models.parts.formulas import Formula
+from support.models.parts.predictors import MAX_COEFFICIENTS, distinct, is_factor
 from support.models.recapture.captures import Captures
-from support.models.recapture.predictors import (
-    MAX_COEFFICIENTS,
-    Predictor,
-    RecapturePriors,
-    distinct,
-    is_kind,
-)
+from support.models.recapture.predictors import RecapturePriors
 from support.models.recapture.terms import FOLLOW_MARKING, Terms
 
 __all__: list[str] = []
 
-_MOST_VALUES, _QUANTILES, _MOST_ROWS, _MOST_CELLS = 30, 11, 5_000, 3_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Rate:
-    """One of `phi`, `p` and `psi`, which takes a different value in each of its `cases`.
-
-    A case of `psi` is a row for each state to which an animal could move. `index` has the row for
-    each class of animal, step and state (and destination), or -1 where the rate is zero.
-    """
-
-    formula: Formula
-    cases: pd.DataFrame
-    index: np.ndarray
-    predictor: Predictor
-    outcomes: int
-
-    @cached_property
-    def matrix(self) -> sparse.csr_array:
-        """From coefficients to the logit of each case."""
-        return self.predictor.matrix(self.cases)
-
-    def chances(self, logits: Any) -> Any:
-        """From logits, which lie along the first axis. Moves are measured against staying."""
-        odds = np.exp(logits).reshape(-1, self.outcomes, *logits.shape[1:])
-        return (odds / (1 + odds.sum(axis=1, keepdims=True))).reshape(logits.shape)
-
-    def tensor(self, coefficients: Any, data: Any) -> Any:
-        """The rate in each case, in PyTensor. `data(name, array)` wraps each array for it."""
-        filled = np.diff(self.matrix.indptr)
-        used = np.arange(filled.max()) < filled[:, None]
-        column, weight = np.zeros(used.shape, int), np.zeros(used.shape)
-        column[used], weight[used] = self.matrix.indices, self.matrix.data
-        logits = (coefficients[data("column", column)] * data("weight", weight)).sum(axis=1)
-        if self.outcomes > 1:
-            odds = pt.exp(logits).reshape((-1, self.outcomes))
-            return (odds / (1 + odds.sum(axis=1, keepdims=True))).ravel()
-        if "_length" in self.cases:
-            return pt.exp(-pt.softplus(-logits) * data("length", self.cases["_length"].to_numpy()))
-        return pt.sigmoid(logits)
-
-    @cached_property
-    def shown(self) -> pd.DataFrame:
-        """The cases to report. A covariate with many values is given at some animals' values."""
-        cases = self.cases.drop(columns="_length", errors="ignore")
-        many = [k for k, x in cases.items() if not is_kind(x) and x.nunique() > _MOST_VALUES]
-        if many := [name for name in many if name in self.cases.attrs["of_animals"]]:
-            values = distinct(cases[many])[0]
-            some = values.iloc[np.linspace(0, len(values) - 1, _QUANTILES).round().astype(int)]
-            others = _distinct_cases(cases.drop(columns=many), self.outcomes)[0]
-            grid = some.assign(_all=0).merge(others.assign(_all=0), on="_all")
-            cases = grid[list(cases)]
-        cases = _distinct_cases(cases, self.outcomes)[0]
-        if len(cases) > _MOST_ROWS:
-            raise InputError(f"The formula gives over {_MOST_ROWS:,} different rates. Simplify it.")
-        return cases
+LENGTH = "_length"  # The column of survival's cases with the length of the step, if those differ.
+_MOST_VALUES = 30  # A covariate of animals with more is reported at only some of its values,
+_QUANTILES = 11  # and this many.
+_MOST_ROWS = 5_000
+_MOST_CELLS = 3_000_000
 
 
 class Design:
-    """Animals whose rates are the same throughout form a class.
+    """The rates of a study, and where each applies.
 
-    All the rates lie end to end in one vector, which closes with a zero. All the coefficients do
-    too, each rate's fixed ones before its random ones.
+    Animals whose rates are the same throughout form a class. All the rates' values lie end to end
+    in one vector, which opens with a zero. All their coefficients lie end to end in another, each
+    rate's fixed ones before its random ones.
+
+    Attributes:
+        rates: `phi`, `p` and, with several states, `psi`.
+        class_idx: The class of each row of the histories, or -1 if it says nothing.
+        places: For each rate, its position in the vector of values, by (class, step, state), and
+            for `psi` by next state too. It is 0 where the rate is zero.
     """
 
     def __init__(self, data: Captures, texts: Mapping[str, str], priors: RecapturePriors) -> None:
         if not (data.releases["outcome"] < len(data.intervals) * len(data.states)).any():
             raise InputError("No animal was seen twice, so the histories say nothing of survival.")
-        self.data, self.priors, self._terms = data, priors, Terms(data)
+        self.data = data
+        self.priors = priors
+        self._terms = Terms(data)
         formulas = {name: self._terms.formula(name, text) for name, text in texts.items()}
-        names = {name for formula in formulas.values() for name in formula.names}
 
-        rows, steps = data.informative, np.arange(len(data.intervals))
-        unsought = (data.codes[rows, 1:] < 0) & (steps >= data.first[rows, None]) & data.worked
-        keys = self._terms.animals.filter(sorted(names)).iloc[rows]
-        keys = keys.assign(_sought=np.unique(unsought, axis=0, return_inverse=True)[1])
-        keys["_first"] = data.first[rows] * bool(names & FOLLOW_MARKING)
-        self.class_idx = np.full(len(data.codes), -1)
-        self.class_idx[rows] = which = distinct(keys)[1]
-        order = np.lexsort((data.first[rows], which))
-        earliest = order[np.unique(which[order], return_index=True)[1]]
-        if len(earliest) * len(steps) * len(data.states) ** 2 > _MOST_CELLS:
-            raise InputError(
-                f"{len(earliest):,} kinds of animal are too many for {len(steps)} steps. Round a "
-                "covariate, so that more animals share its values."
+        steps = np.arange(len(data.intervals))
+        is_marked = steps >= data.first[:, None]
+        is_unsought = (data.codes[:, 1:] < 0) & is_marked & data.worked
+        self.class_idx, examples = self._classes(formulas, is_unsought)
+        followed = is_marked[examples] & (steps <= steps[data.worked][-1])
+        sought = followed & data.worked & ~is_unsought[examples]
+
+        self.rates: dict[str, Rate] = {}
+        self.places: dict[str, np.ndarray] = {}
+        values_so_far = 1
+        for name, formula in formulas.items():
+            rate, case_idx = self._rate(
+                name, formula, examples, sought if name == "p" else followed
             )
-        followed = (steps >= data.first[rows[earliest], None]) & (steps <= steps[data.worked][-1])
-        sought = followed & data.worked & ~unsought[earliest]
-        self.rates = {
-            name: self._rate(name, formula, rows[earliest], sought if name == "p" else followed)
-            for name, formula in formulas.items()
-        }
+            self.rates[name] = rate
+            self.places[name] = np.where(case_idx < 0, 0, values_so_far + case_idx)
+            values_so_far += len(rate.cases)
         if len(self.mean) > MAX_COEFFICIENTS:
             raise InputError(f"A model may have {MAX_COEFFICIENTS:,} coefficients.")
 
-    def _rate(self, name: str, formula: Formula, rows: np.ndarray, needed: np.ndarray) -> Rate:
-        data, size = self.data, len(self.data.states)
-        last = np.ones(2 if "previous" in formula.names else size, bool)
-        wanted = np.multiply.outer(needed, ~np.eye(size, dtype=bool) if name == "psi" else last)
-        kind, step, *states = np.nonzero(wanted)
-        names = formula.names
+    def _classes(
+        self, formulas: Mapping[str, Formula], is_unsought: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's class, and for each class the row that was marked first."""
+        data, rows = self.data, self.data.informative
+        names = {name for formula in formulas.values() for name in formula.names}
+        keys = self._terms.animals.filter(sorted(names)).iloc[rows]
+        keys = keys.assign(_sought=np.unique(is_unsought[rows], axis=0, return_inverse=True)[1])
+        if names & FOLLOW_MARKING:
+            keys["_first"] = data.first[rows]
+        class_idx = np.full(len(data.codes), -1)
+        class_idx[rows] = distinct(keys)[1]
+
+        in_order = rows[np.lexsort((data.first[rows], class_idx[rows]))]
+        examples = in_order[np.unique(class_idx[in_order], return_index=True)[1]]
+        if len(examples) * len(data.intervals) * len(data.states) ** 2 > _MOST_CELLS:
+            raise InputError(
+                f"{len(examples):,} kinds of animal are too many for {len(data.intervals)} steps. "
+                "Round a covariate, so that more animals share its values."
+            )
+        return class_idx, examples
+
+    def _rate(
+        self, name: str, formula: Formula, examples: np.ndarray, applies: np.ndarray
+    ) -> tuple[Rate, np.ndarray]:
+        """The rate, and its case wherever it `applies`, which is by (class, step). Elsewhere -1."""
+        data, states = self.data, len(self.data.states)
+        columns, link = formula.names, _link_of(name, states)
         if name == "psi":
-            names = ["state", *(k for k in names if k not in ("state", "to")), "to"]
-        values = {k: self._terms.values(k, name, rows[kind], step, *states) for k in names}
-        table, centre = pd.DataFrame(values, range(len(step))), 0.0
+            columns = ["state", *(key for key in columns if key not in ("state", "to")), "to"]
+            by_state = ~np.eye(states, dtype=bool)
+        else:  # With trap dependence, the two states are "caught" and "missed".
+            by_state = np.ones(2 if "previous" in formula.names else states, bool)
+        wanted = np.multiply.outer(applies, by_state)
+        class_idx, step, *state_idx = np.nonzero(wanted)
+        rows = examples[class_idx]
+        values = {key: self._terms.values(key, name, rows, step, *state_idx) for key in columns}
+        table = pd.DataFrame(values, range(len(step)))
+
+        centre = 0.0
         if name == "phi" and (data.intervals != 1).any():
-            table["_length"] = data.intervals[step]
+            table[LENGTH] = data.intervals[step]
+            # So that survival over a step of the median length has its prior centred on a half.
             centre = special.logit(max(0.5 ** (1 / np.median(data.intervals)), 1e-9))
-        outcomes = size - 1 if name == "psi" else 1
-        cases, which = _distinct_cases(table, outcomes)
-        cases.attrs["of_animals"] = list(self._terms.animals)
-        index = np.full(wanted.shape, -1)
-        index[wanted] = which
-        return Rate(formula, cases, index, Predictor(formula, cases, self.priors, centre), outcomes)
+        case_idx = np.full(wanted.shape, -1)
+        cases, case_idx[wanted] = _distinct_cases(table, link)
+        return Rate(name, link, formula, self.priors, cases=cases, centre=centre), case_idx
 
     @cached_property
-    def index(self) -> dict[str, np.ndarray]:
-        """Each rate's `index`, into the one vector. So -1 is still a zero."""
-        starts = np.cumsum([0, *(len(rate.cases) for rate in self.rates.values())])
-        pairs = zip(self.rates.items(), starts, strict=False)
-        return {name: np.where(x.index < 0, -1, x.index + start) for (name, x), start in pairs}
+    def shown(self) -> dict[str, pd.DataFrame]:
+        """The cases to report. A covariate with many values is given at some animals' values."""
+        return {name: self._shown(rate) for name, rate in self.rates.items()}
+
+    def _shown(self, rate: Rate) -> pd.DataFrame:
+        cases = rate.cases.drop(columns=LENGTH, errors="ignore")
+        continuous = [
+            name
+            for name, values in cases.items()
+            if name in self._terms.animals
+            and not is_factor(values)
+            and values.nunique() > _MOST_VALUES
+        ]
+        if continuous:
+            values = distinct(cases[continuous])[0]
+            some = values.iloc[np.linspace(0, len(values) - 1, _QUANTILES).round().astype(int)]
+            others = _distinct_cases(cases.drop(columns=continuous), rate.link)[0]
+            grid = some.assign(_all=0).merge(others.assign(_all=0), on="_all")
+            cases = grid[list(cases)]
+        cases = _distinct_cases(cases, rate.link)[0]
+        if len(cases) > _MOST_ROWS:
+            raise InputError(f"The formula gives over {_MOST_ROWS:,} different rates. Simplify it.")
+        return cases
+
+    def labels(self, name: str) -> list[str]:
+        """A label for each case that is shown, such as "F,mass=20". With no terms it is empty."""
+        columns = [
+            values.astype(str) if is_factor(values) else values.map(f"{key}={{:.10g}}".format)
+            for key, values in self.shown[name].items()
+        ]
+        return [",".join(parts) for parts in zip(*columns, strict=True)] or [""]
 
     @cached_property
-    def parts(self) -> dict[str, slice]:
-        """Where each rate's coefficients lie."""
-        ends = np.cumsum([0, *(rate.matrix.shape[1] for rate in self.rates.values())]).tolist()
-        return {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.rates)}
+    def slices(self) -> dict[str, slice]:
+        """Where each rate's coefficients lie in the vector of them all."""
+        slices, start = {}, 0
+        for name, matrix in self._matrices.items():
+            slices[name] = slice(start, start + matrix.shape[1])
+            start += matrix.shape[1]
+        return slices
+
+    @cached_property
+    def is_random(self) -> np.ndarray:
+        """For each coefficient, whether it is a random effect."""
+        predictors = [rate.predictor for rate in self.rates.values()]
+        return np.concatenate(
+            [np.repeat([False, True], [len(p.names), len(p.effects)]) for p in predictors]
+        )
 
     @cached_property
     def mean(self) -> np.ndarray:
-        """The coefficients are `mean + root @ x`, in which a fixed `x` is standard normal."""
-        pairs = [(rate.predictor.mean, len(rate.predictor.effects)) for rate in self.rates.values()]
-        return np.concatenate([np.pad(mean, (0, effects)) for mean, effects in pairs])
+        """The prior mean of each coefficient."""
+        predictors = [rate.predictor for rate in self.rates.values()]
+        return np.concatenate([np.pad(p.mean, (0, len(p.effects))) for p in predictors])
 
     @cached_property
     def root(self) -> np.ndarray:
-        """A random `x` is the effect itself."""
-        each = [rate.predictor for rate in self.rates.values()]
-        blocks = [x for one in each for x in (one.root, np.eye(len(one.effects)))]
+        """The coefficients are `mean + root @ z`. A fixed one's z has a standard normal prior."""
+        blocks = []
+        for rate in self.rates.values():
+            blocks += [rate.predictor.root, np.eye(len(rate.predictor.effects))]
         return np.asarray(linalg.block_diag(*blocks))
 
-    @cached_property
-    def spread_idx(self) -> np.ndarray:
-        """Which standard deviation each coefficient has, or -1 if it is fixed."""
-        found, spreads = [], 0
-        for one in (rate.predictor for rate in self.rates.values()):
-            found += [-1] * len(one.names) + (spreads + one.spread_idx).tolist()
-            spreads += len(one.spreads)
-        return np.array(found, int)
-
     def values(self, coefficients: np.ndarray) -> np.ndarray:
-        """The vector of rates, for each column of coefficients."""
-        found = []
-        for name, rate in self.rates.items():
-            chances = rate.chances(rate.matrix @ coefficients[self.parts[name]])
-            if "_length" in rate.cases:
-                chances = chances ** rate.cases["_length"].to_numpy()[:, None]
-            found.append(chances)
-        return np.concatenate([*found, np.zeros_like(coefficients[:1])])
+        """The vector of rates by (value, draw), from coefficients by (coefficient, draw)."""
+        values = [np.zeros_like(coefficients[:1])]
+        for name, matrix in self._matrices.items():
+            rates = self._rates_from(name, matrix, coefficients)
+            cases = self.rates[name].cases
+            values.append(rates ** cases[[LENGTH]].to_numpy() if LENGTH in cases else rates)
+        return np.concatenate(values)
 
     def reported(self, name: str, coefficients: np.ndarray) -> np.ndarray:
-        """One rate in the cases that are shown, for each column of coefficients."""
-        rate = self.rates[name]
-        logits = rate.predictor.matrix(rate.shown) @ coefficients[self.parts[name]]
-        return np.asarray(rate.chances(logits))
+        """One rate in the cases that are shown, by (case, draw)."""
+        matrix = self.rates[name].predictor.matrix(self.shown[name])
+        return self._rates_from(name, matrix, coefficients)
+
+    @cached_property
+    def _matrices(self) -> dict[str, sparse.csr_array]:
+        return {name: rate.predictor.matrix(rate.cases) for name, rate in self.rates.items()}
+
+    def _rates_from(
+        self, name: str, matrix: sparse.csr_array, coefficients: np.ndarray
+    ) -> np.ndarray:
+        logits = np.asarray(matrix @ coefficients[self.slices[name]])
+        return self.rates[name].link.inverse(logits.T).T
 
 
-def _distinct_cases(table: pd.DataFrame, outcomes: int) -> tuple[pd.DataFrame, np.ndarray]:
+def _link_of(name: str, states: int) -> Link:
+    return MultinomialLogit(states - 1) if name == "psi" and states > 2 else LOGIT
+
+
+def _distinct_cases(table: pd.DataFrame, link: Link) -> tuple[pd.DataFrame, np.ndarray]:
     """As `distinct`, but the moves from one state stay together."""
-    which = distinct(table.iloc[::outcomes].drop(columns="to", errors="ignore"))[1]
-    firsts, each = np.unique(which, return_index=True)[1], np.arange(outcomes)
-    cases = table.iloc[(outcomes * firsts[:, None] + each).ravel()].reset_index(drop=True)
-    return cases, (outcomes * which[:, None] + each).ravel()
+    moves = link.moves if isinstance(link, MultinomialLogit) else 1
+    position = distinct(table.iloc[::moves].drop(columns="to", errors="ignore"))[1]
+    first_rows, each_move = np.unique(position, return_index=True)[1], np.arange(moves)
+    cases = table.iloc[(moves * first_rows[:, None] + each_move).ravel()].reset_index(drop=True)
+    return cases, (moves * position[:, None] + each_move).ravel()

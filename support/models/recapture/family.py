@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from scipy import linalg
 
 from support import sampling
 from support.checks import Replicates, Units
 from support.distributions import multievent
 from support.errors import InputError
 from support.models.family import Family, Seed, Values, some_draws, values_of
+from support.models.parts.predictors import distinct
+from support.models.parts.reporting import animal_units, reported_first
 from support.models.recapture import model
 from support.models.recapture.captures import NOT_SOUGHT, Captures
 from support.models.recapture.design import Design
-from support.models.recapture.predictors import RecapturePriors, distinct, is_kind
+from support.models.recapture.predictors import RecapturePriors
 from support.models.recapture.releases import Releases
 from support.sampling import SEED, Fit, Profile
 
@@ -46,16 +47,43 @@ class RecaptureModel(Family):
 
     @cached_property
     def _design(self) -> Design:
-        texts = {"phi": self.survival, "p": self.recapture}
-        texts |= {"psi": self.transition} if len(self.data.states) > 1 else {}
-        return Design(self.data, texts, self.priors)
+        formulas = {"phi": self.survival, "p": self.recapture}
+        if len(self.data.states) > 1:
+            formulas["psi"] = self.transition
+        return Design(self.data, formulas, self.priors)
 
     @cached_property
     def _releases(self) -> Releases:
         return Releases(self._design)
 
     def build(self) -> pm.Model:
-        return model.build(self._design)
+        """Each rate's logit is linear in its coefficients, and the hidden states are summed out."""
+        information = np.zeros(len(self._design.mean))
+        if self._design.is_random.any():
+            at_the_prior_mean = np.zeros(len(information))
+            information = self._releases.information(at_the_prior_mean)[1].diagonal().round(1)
+        return model.build(self._design, information)
+
+    def sample(self, profile: str | Profile, **options: Any) -> Fit:
+        built, rates = self.build(), list(self._design.rates)
+        is_curved = self._design.is_random.any() or self._cases["inseparable"].any()
+        defaults: dict[str, Any] = {
+            "target_accept": 0.95 if is_curved else 0.8,
+            "report": reported_first(built, rates),
+            "any_size": True,
+        }
+        return sampling.fit(built, profile, **defaults | options)
+
+    def attach(self, stored: Fit) -> Fit:
+        for name, rate in self._design.rates.items():
+            predictor = rate.predictor
+            own = {"term": predictor.names, "random": predictor.spreads, "level": predictor.effects}
+            for part, labels in own.items():
+                if not np.array_equal(stored.posterior.coords.get(f"{name}_{part}", ()), labels):
+                    raise InputError(
+                        "The fit was made with other formulas or data than those given."
+                    )
+        return super().attach(stored)
 
     def cases(self) -> pd.DataFrame:
         """Each rate by its name in a summary, with its terms, and whether it is `inseparable`.
@@ -66,101 +94,44 @@ class RecaptureModel(Family):
 
     @cached_property
     def _cases(self) -> pd.DataFrame:
-        flags, tables = self._releases.inseparable(), []
-        for name, rate in self._design.rates.items():
-            labels = [f"{name}[{x}]" if x else name for x in _labels(rate.shown)]
-            tables.append(rate.shown.astype(object).assign(_rate=name).set_axis(labels))
+        design, tables = self._design, []
+        for name, shown in design.shown.items():
+            labels = [f"{name}[{label}]" if label else name for label in design.labels(name)]
+            tables.append(shown.astype(object).assign(_rate=name).set_axis(labels))
         table = pd.concat(tables)
         terms = sorted(table.columns.drop("_rate"), key=lambda name: name == "to")
         table = table[["_rate", *terms]].rename(columns={"rate": "rate_", "_rate": "rate"})
-        return table.assign(inseparable=np.concatenate(list(flags.values())))
+        inseparable = self._releases.inseparable()
+        return table.assign(inseparable=np.concatenate(list(inseparable.values())))
 
     def maximum_likelihood(self) -> tuple[pd.Series, float]:
         """The rates, and -2 log L without the multinomial's constant: what MARK would give."""
         design = self._design
-        if (design.spread_idx >= 0).any():
+        if design.is_random.any():
             raise InputError("A model with random effects has no such maximum. Use `fit`.")
-        best = design.mean + design.root @ self._releases.peak(1e-7, 1e-9)[0]
+        best = self._releases.maximum()
         rates = np.concatenate([design.reported(name, best[:, None]) for name in design.rates])
         return pd.Series(rates[:, 0], self._cases.index), -2 * self._releases.log_likelihood(best)
-
-    def sample(self, profile: str | Profile, **options: Any) -> Fit:
-        random = bool((self._design.spread_idx >= 0).any())
-        curved = random or self._cases["inseparable"].any()
-        defaults: dict[str, Any] = {
-            "target_accept": 0.95 if curved else 0.8,
-            "report": ["beta", *["sd"] * random],
-            "derive": lambda posterior, _: self._reported(posterior),
-            "any_size": True,
-        }
-        return sampling.fit(model.sampling_model(self._releases), profile, **defaults | options)
-
-    def _reported(self, sampled: xr.Dataset) -> xr.Dataset:
-        design, draws, beta = self._design, ("chain", "draw"), sampled["beta"].values
-        found: dict[str, Any] = {}
-        coords: dict[str, Any] = {name: sampled[name] for name in draws}
-        for name, rate in design.rates.items():
-            values = design.reported(name, beta.reshape(-1, beta.shape[-1]).T).T
-            values = values.reshape(*beta.shape[:2], -1)
-            found[name] = draws, values[..., 0]
-            if len(rate.shown.columns):
-                found[name] = (*draws, f"{name}_case"), values
-                coords[f"{name}_case"] = _labels(rate.shown)
-        for name, rate in design.rates.items():
-            fixed, random = np.split(beta[..., design.parts[name]], [len(rate.predictor.names)], -1)
-            found[f"{name}_beta"] = (*draws, f"{name}_term"), fixed
-            if rate.predictor.spreads:
-                own = np.setdiff1d(design.spread_idx[design.parts[name]], -1)
-                found[f"{name}_sd"] = (*draws, f"{name}_random"), sampled["sd"].values[..., own]
-                found[f"{name}_effect"] = (*draws, f"{name}_level"), random
-        return xr.Dataset(found, coords | model.coordinates_of(design))
-
-    def _coefficients(self, values: Any) -> np.ndarray:
-        """From reported values, with a column for each draw."""
-        found = []
-        for name, rate in self._design.rates.items():
-            for part, labels in ("beta", rate.predictor.names), ("effect", rate.predictor.effects):
-                for key in [f"{name}_{part}"] * bool(labels):
-                    given = np.atleast_1d(values_of(values, key)[key])
-                    if given.shape[-1] != len(labels):
-                        raise InputError(f"{key} needs a value for each of {labels}.")
-                    found.append(given.reshape(-1, len(labels)).T)
-        return np.concatenate(found)
-
-    def attach(self, stored: Fit) -> Fit:
-        for dim, labels in model.coordinates_of(self._design).items():
-            if not np.array_equal(stored.posterior.coords.get(dim, ()), labels):
-                raise InputError("The fit was made with other formulas or data than those given.")
-        return super().attach(stored)
-
-    def complete(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-        for name, rate in self._design.rates.items():
-            one, beta = rate.predictor, posterior[f"{name}_beta"]
-            inverse = linalg.solve_triangular(one.root, np.eye(len(one.root)), lower=True)
-            found = {f"{name}_z": beta.copy(data=(beta.values - one.mean) @ inverse.T)}
-            if one.spreads:
-                sd = posterior[f"{name}_sd"].values[..., one.spread_idx]
-                found[f"{name}_u"] = posterior[f"{name}_effect"] / sd
-            posterior = posterior.assign(found)
-        return posterior
 
     def simulate(self, parameters: Values, *, seed: Seed = SEED) -> Captures:
         """The same animals from their first captures, given `phi_beta` and the other coefficients.
 
         There is a row for each animal. One that was lost is sought only until that occasion.
         """
+        data, study = self.data, model.study_of(self._design)
         values = self._design.values(self._coefficients(parameters))[:, 0]
-        data, study = self.data, model.Study(self._design)
-        marked = study.histories.subset(np.repeat(np.arange(len(study.freq)), study.freq))
-        rates = {name: values[index] for name, index in study.index.items()}
-        drawn = study.definition.codes(multievent.simulate(study.definition, marked, rates, seed))
+        rates = {name: values[places] for name, places in study.places.items()}
+        simulated = multievent.simulate(study.definition, study.animals, rates, seed)
+
         rows = np.repeat(np.arange(len(data.codes)), abs(data.freq))
-        codes, again = data.codes[rows], np.isin(rows, data.informative)
-        after = np.arange(codes.shape[1]) > data.end[rows, None]
-        unsought = (codes < 0) | (after & (again & (data.freq[rows] < 0))[:, None])
-        codes[again] = drawn
-        freq = np.where(again, 1, np.sign(data.freq[rows]))
-        codes = np.where(unsought, NOT_SOUGHT, codes)
+        codes = data.codes[rows]
+        is_followed = np.isin(rows, data.informative)
+        was_lost = is_followed & (data.freq[rows] < 0)
+        is_after_the_end = np.arange(codes.shape[1]) > data.end[rows, None]
+        is_unsought = (codes < 0) | (was_lost[:, None] & is_after_the_end)
+        codes[is_followed] = study.definition.codes(simulated)
+        codes[is_unsought] = NOT_SOUGHT
+        freq = np.where(is_followed, 1, np.sign(data.freq[rows]))
         return replace(data, codes=codes, freq=freq, animals=data.animals.iloc[rows])
 
     def replicate(
@@ -169,39 +140,64 @@ class RecaptureModel(Family):
         """The m-array of all the animals, given the numbers released."""
         releases, data, rng = self._releases, self.data, np.random.default_rng(seed)
         some = some_draws(result, min(draws, max(100, 50_000_000 // releases.counts.size)))
-        coefficients, size = self._coefficients(some), len(data.states)
-        line = (releases.kinds["time"] * size + releases.kinds["state"]).to_numpy()
-        observed = np.zeros((len(data.intervals) * size, releases.counts.shape[1]), int)
-        np.add.at(observed, line, releases.counts)
-        expected, again = np.zeros((2, len(observed), coefficients.shape[1], observed.shape[1]))
-        for rows, found in releases.chances(coefficients):
-            chances, released = found.swapaxes(1, 2).clip(0, 1), releases.counts[rows].sum(axis=1)
-            np.add.at(expected, line[rows], released[:, None, None] * chances)
-            np.add.at(again, line[rows], rng.multinomial(released[:, None], chances))
-        names = [f"{t} {s}" if size > 1 else str(t) for t in data.occasions for s in data.states]
-        coords = {"released": names[:-size], "caught": [*names[size:], "never"]}
-        tables = (
-            xr.DataArray(x.swapaxes(0, 1), coords, ("sample", *coords)) for x in (expected, again)
+        coefficients = self._coefficients(some)
+
+        # The classes are pooled, which leaves a row for each occasion and state of release.
+        states, outcomes = len(data.states), releases.counts.shape[1]
+        pooled_idx = (releases.rows["time"] * states + releases.rows["state"]).to_numpy()
+        observed = np.zeros((len(data.intervals) * states, outcomes), int)
+        np.add.at(observed, pooled_idx, releases.counts)
+        expected = np.zeros((len(observed), coefficients.shape[1], outcomes))
+        replicated = np.zeros_like(expected)
+        for rows, cells in releases.probabilities(coefficients):
+            probabilities = cells.swapaxes(1, 2).clip(0, 1)
+            released = releases.counts[rows].sum(axis=1, keepdims=True)
+            np.add.at(expected, pooled_idx[rows], released[..., None] * probabilities)
+            np.add.at(replicated, pooled_idx[rows], rng.multinomial(released, probabilities))
+
+        names = [
+            f"{occasion} {state}" if states > 1 else str(occasion)
+            for occasion in data.occasions
+            for state in data.states
+        ]
+        coords = {"released": names[:-states], "caught": [*names[states:], "never"]}
+        dims = "sample", *coords
+        tables = Replicates(
+            xr.DataArray(observed, coords),
+            xr.DataArray(expected.swapaxes(0, 1), coords, dims),
+            xr.DataArray(replicated.swapaxes(0, 1), coords, dims),
         )
-        return {"m-array": Replicates(xr.DataArray(observed, coords), *tables)}
+        return {"m-array": tables}
 
     def units(self, result: Fit) -> dict[str, Units]:
         data, rows = self.data, self.data.informative
         keys = np.array([" ".join(map(str, codes)) for codes in data.codes[rows]], object)
         keys[data.freq[rows] < 0] += " lost"
-        which = distinct(pd.DataFrame({"key": keys, "kind": self._design.class_idx[rows]}))[1]
-        different = rows[np.unique(which, return_index=True)[1]]
-        thin = 1 + result.draws.sizes["sample"] * len(different) // 20_000_000
+
+        # Animals of one class with one history have one likelihood, which is worked out once.
+        column = distinct(pd.DataFrame({"key": keys, "class": self._design.class_idx[rows]}))[1]
+        examples = rows[np.unique(column, return_index=True)[1]]
+        thin = 1 + result.draws.sizes["sample"] * len(examples) // 20_000_000
         posterior = result.posterior.thin(draw=thin)
-        terms = self._releases.by_animal(self._coefficients(posterior), different).T
+        terms = self._releases.by_animal(self._coefficients(posterior), examples).T
         terms = terms.reshape(posterior.sizes["chain"], posterior.sizes["draw"], -1)
-        keys, which = (np.repeat(x, abs(data.freq[rows])) for x in (keys.astype(str), which))
-        return {"histories": Units(keys, terms, which, f"the probability of {self.unit}")}
 
+        freq, scale = abs(data.freq[rows]), f"the probability of {self.unit}"
+        units = Units(np.repeat(keys.astype(str), freq), terms, np.repeat(column, freq), scale)
+        row_of_animal = np.repeat(np.arange(len(data.codes)), abs(data.freq))
+        covariates = data.animals.iloc[row_of_animal]
+        return {"histories": animal_units(units, covariates, np.isin(row_of_animal, rows), result)}
 
-def _labels(cases: pd.DataFrame) -> list[str]:
-    columns = [
-        x.astype(str) if is_kind(x) else x.map(f"{name}={{:.10g}}".format)
-        for name, x in cases.items()
-    ]
-    return [",".join(parts) for parts in zip(*columns, strict=True)] or [""]
+    def _coefficients(self, values: Any) -> np.ndarray:
+        """The design's vector of them by (coefficient, draw), from values named as in a fit."""
+        blocks = []
+        for name, rate in self._design.rates.items():
+            labels_of = {f"{name}_beta": rate.predictor.names}
+            if rate.predictor.effects:
+                labels_of[f"{name}_effect"] = rate.predictor.effects
+            for key, labels in labels_of.items():
+                given = np.atleast_1d(values_of(values, key)[key])
+                if given.shape[-1] != len(labels):
+                    raise InputError(f"{key} needs a value for each of {labels}.")
+                blocks.append(given.reshape(-1, len(labels)).T)
+        return np.concatenate(blocks)

@@ -1,6 +1,7 @@
-"""The likelihood as an m-array with a row for each kind of release, in NumPy.
+"""An m-array with states, and a row for each class of release, in NumPy.
 
-The sampler uses the multi-event circuit. This form gives the checks, and Fisher's information.
+No fit samples it. It gives what the model's own likelihood cannot: the expected m-array for the
+check of fit, and Fisher's information, which shows the rates that the data cannot tell apart.
 """
 
 from collections.abc import Iterator
@@ -8,127 +9,149 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from support.models.parts.predictors import distinct
 from support.models.recapture.design import Design
-from support.models.recapture.predictors import distinct
 
 __all__: list[str] = []
 
-_TINY = 1e-30  # A complex step, which gives derivatives with no error from rounding.
-_RANDOM_SD = 0.4  # Typical of real years.
-_BUDGET = 2_000_000
+_COMPLEX_STEP = 1e-30  # An imaginary step gives derivatives with no error from rounding.
+_CELLS_AT_ONCE = 2_000_000
 
 
 class Releases:
-    """`kinds` has the class, time and state of each row of `counts`."""
+    """The releases of a design, and the probability of each thing that could become of them.
+
+    Where a method takes `z`, the coefficients are `design.mean + design.root @ z`.
+
+    Attributes:
+        rows: The `time`, `class` and `state` of each row of the m-array, in order of time.
+        counts: By (row, outcome). The outcomes are each later occasion and state, then "never".
+    """
 
     def __init__(self, design: Design) -> None:
-        self.design, data = design, design.data
-        every = data.releases.assign(kind=design.class_idx[data.releases["row"]])
-        self.kinds, self.kind_idx = distinct(every[["time", "kind", "state"]])
-        self.counts = np.zeros((len(self.kinds), len(data.intervals) * len(data.states) + 1), int)
-        np.add.at(self.counts, (self.kind_idx, every["outcome"]), abs(data.freq)[every["row"]])
+        self.design = design
+        data = design.data
+        releases = data.releases.assign(**{"class": design.class_idx[data.releases["row"]]})
+        self.rows, self._row_idx = distinct(releases[["time", "class", "state"]])
+        outcomes = len(data.intervals) * len(data.states) + 1
+        self.counts = np.zeros((len(self.rows), outcomes), int)
+        animals = abs(data.freq)[releases["row"]]
+        np.add.at(self.counts, (self._row_idx, releases["outcome"]), animals)
 
-    def chances(self, coefficients: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """Some rows at a time, and their chances by row, outcome and column of coefficients."""
-        values, index = self.design.values(coefficients), self.design.index
-        states, steps = len(self.design.data.states), len(self.design.data.intervals)
-        size = max(1, _BUDGET // (self.counts.shape[1] * values.shape[1]))
-        for rows in (slice(i, i + size) for i in range(0, len(self.kinds), size)):
-            time, kinds, state = self.kinds[rows].to_numpy().T
-            unseen = np.zeros((len(time), states, values.shape[1]), values.dtype)
-            unseen[np.arange(len(time)), state] = 1
-            found = np.zeros((len(time), *self.counts.shape[1:], values.shape[1]), values.dtype)
-            for t in range(time[0], steps):
-                out = np.searchsorted(time, t, "right")  # Those released so far come first.
-                alive = unseen[:out] * values[index["phi"][kinds[:out], t]]
-                if states > 1:
-                    moving = alive[:, :, None] * values[index["psi"][kinds[:out], t]]
-                    alive = alive - moving.sum(axis=2) + moving.sum(axis=1)
-                p = index["p"][kinds[:out], t]
-                if p.shape[1] > states:  # It depends on the previous occasion.
-                    p = np.where(time[:out, None] == t, p[:, :1], p[:, 1:])
-                found[:out, t * states : (t + 1) * states] = caught = alive * values[p]
-                unseen[:out] = alive - caught
-            found[:, -1] = 1 - found.sum(axis=1)
-            yield rows, found
+    def probabilities(self, coefficients: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Some rows at a time, and their probabilities by (row, outcome, draw).
+
+        The coefficients are by (coefficient, draw).
+        """
+        values = self.design.values(coefficients)
+        size = max(1, _CELLS_AT_ONCE // (self.counts.shape[1] * values.shape[1]))
+        for start in range(0, len(self.rows), size):
+            rows = slice(start, start + size)
+            yield rows, self._follow(rows, values)
+
+    def _follow(self, rows: slice, values: np.ndarray) -> np.ndarray:
+        """Carry these releases forward step by step, until each is caught or the study ends."""
+        places, data = self.design.places, self.design.data
+        states, draws = len(data.states), values.shape[1]
+        time, class_idx, state = self.rows[rows].to_numpy().T
+        unseen = np.zeros((len(time), states, draws), values.dtype)
+        unseen[np.arange(len(time)), state] = 1
+        cells = np.zeros((len(time), self.counts.shape[1], draws), values.dtype)
+        for step in range(time[0], len(data.intervals)):
+            released = slice(np.searchsorted(time, step, "right"))
+            classes = class_idx[released]
+            alive = unseen[released] * values[places["phi"][classes, step]]
+            if states > 1:
+                moving = alive[:, :, None] * values[places["psi"][classes, step]]
+                alive = alive - moving.sum(axis=2) + moving.sum(axis=1)
+            recapture = places["p"][classes, step]
+            if recapture.shape[1] > states:  # It depends on the previous occasion.
+                just_caught = time[released, None] == step
+                recapture = np.where(just_caught, recapture[:, :1], recapture[:, 1:])
+            caught = alive * values[recapture]
+            cells[released, step * states : (step + 1) * states] = caught
+            unseen[released] = alive - caught
+        cells[:, -1] = 1 - cells.sum(axis=1)
+        return cells
 
     def log_likelihood(self, coefficients: np.ndarray) -> float:
         """Without the multinomial's constant, as in MARK."""
-        parts = self.chances(coefficients[:, None])
-        return float(sum((self.counts[i] * np.log(x[..., 0].clip(1e-300))).sum() for i, x in parts))
+        total = 0.0
+        for rows, cells in self.probabilities(coefficients[:, None]):
+            total += (self.counts[rows] * np.log(cells[..., 0].clip(1e-300))).sum()
+        return float(total)
 
-    def by_animal(self, coefficients: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """The log-likelihood of one animal of each of these rows, for each column."""
-        every = self.design.data.releases
-        places = every["row"], self.kind_idx * self.counts.shape[1] + every["outcome"]
-        shape = len(self.design.data.codes), self.counts.size
-        steps = sparse.csr_array((np.ones(len(every)), places), shape)[rows].tocsc()
-        total, width = np.zeros((len(rows), coefficients.shape[1])), self.counts.shape[1]
-        for some, chances in self.chances(coefficients):
-            logs = np.log(chances.reshape(-1, chances.shape[-1]).clip(1e-300))
-            total += steps[:, some.start * width : some.start * width + len(logs)] @ logs
+    def by_animal(self, coefficients: np.ndarray, histories: np.ndarray) -> np.ndarray:
+        """The log-likelihood of one animal from each of these rows of histories, by (row, draw)."""
+        data, outcomes = self.design.data, self.counts.shape[1]
+        cell_idx = self._row_idx * outcomes + data.releases["outcome"]
+        entries = np.ones(len(cell_idx)), (data.releases["row"], cell_idx)
+        in_cell = sparse.csr_array(entries, (len(data.codes), self.counts.size))[histories].tocsc()
+        total = np.zeros((len(histories), coefficients.shape[1]))
+        for rows, cells in self.probabilities(coefficients):
+            logs = np.log(cells.reshape(-1, cells.shape[-1]).clip(1e-300))
+            start = rows.start * outcomes
+            total += in_cell[:, start : start + len(logs)] @ logs
         return total
 
-    def information(self, x: np.ndarray, evenly: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The score and Fisher's information in the design's `x`. `evenly` weighs cells alike."""
-        score, information = np.zeros(len(x)), np.zeros((len(x), len(x)))
-        for rows, found in self.chances(self._nudged(x)):
-            chances, slopes = found.real[..., 0].clip(1e-12), found.imag.reshape(-1, len(x)) / _TINY
+    def information(self, z: np.ndarray, evenly: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The score and Fisher's information for `z`. `evenly` gives every cell the same weight."""
+        score, information = np.zeros(len(z)), np.zeros((len(z), len(z)))
+        for rows, cells in self.probabilities(self._nudged(z)):
+            probabilities = cells.real[..., 0].clip(1e-12)
+            slopes = cells.imag.reshape(-1, len(z)) / _COMPLEX_STEP
             counts = self.counts[rows]
-            weights = (
-                1.0 if evenly else (counts.sum(axis=1, keepdims=True) / chances).reshape(-1, 1)
-            )
-            score += (counts / chances).ravel() @ slopes
-            information += slopes.T @ (weights * slopes)
+            weights = counts.sum(axis=1, keepdims=True) / probabilities
+            score += (counts / probabilities).ravel() @ slopes
+            information += slopes.T @ (slopes if evenly else weights.reshape(-1, 1) * slopes)
         return score, information
 
-    def _nudged(self, x: np.ndarray) -> np.ndarray:
+    def maximum(self) -> np.ndarray:
+        """The coefficients of greatest likelihood, by Fisher scoring."""
         design = self.design
-        return np.asarray((design.mean + design.root @ x)[:, None] + 1j * _TINY * design.root)
+        ridge = 1e-7  # Enough to give an answer where a rate is at 0 or 1, or is inseparable.
 
-    def peak(self, prior: float = 1.0, tolerance: float = 1e-2) -> tuple[np.ndarray, ...]:
-        """By Fisher scoring: the best `x`, the information there, and the prior's precision."""
-        design = self.design
-        precision = prior * np.where(design.spread_idx < 0, 1, _RANDOM_SD**-2)
+        def height(z: np.ndarray) -> float:
+            return self.log_likelihood(design.mean + design.root @ z) - ridge * float(z @ z) / 2
 
-        def height(x: np.ndarray) -> float:
-            return self.log_likelihood(design.mean + design.root @ x) - float(precision @ x**2) / 2
-
-        x = np.zeros(len(precision))
-        best = height(x)
+        z = np.zeros(len(design.mean))
+        best = height(z)
         for _ in range(200):
-            score, information = self.information(x)
-            step = np.linalg.solve(information + np.diag(precision), score - precision * x)
-            if step @ (score - precision * x) < tolerance:
+            score, information = self.information(z)
+            slope = score - ridge * z
+            step = np.linalg.solve(information + ridge * np.eye(len(z)), slope)
+            if step @ slope < 1e-9:
                 break
             step /= max(1, np.abs(step).max())
-            for _ in range(20):
-                if (found := height(x + step)) >= best:
-                    x, best = x + step, found
-                    break
-                step /= 2
-            else:
+            halved = (z + step / 2**halvings for halvings in range(20))
+            better = next((trial for trial in halved if height(trial) >= best), None)
+            if better is None:
                 break
-        return x, information, precision
+            z, best = better, height(better)
+        return np.asarray(design.mean + design.root @ z)
 
     def inseparable(self) -> dict[str, np.ndarray]:
-        """For each rate as shown, whether it can change while no release's chances do.
+        """For each rate as shown, whether it can change while no release's probabilities do.
 
-        That is the null space of the chances' derivatives at an ordinary point (Catchpole and
-        Morgan 1997, Biometrika 84). Random effects are held still, since their prior ties them.
+        That is the null space of their derivatives at an ordinary point (Catchpole and Morgan
+        1997, Biometrika 84). Random effects are held still, since their prior ties them.
         """
-        design = self.design
-        fixed = design.spread_idx < 0
-        x = 0.15 * np.random.default_rng(0).normal(size=len(fixed))
-        information = self.information(x, evenly=True)[1][np.ix_(fixed, fixed)]
-        size = np.sqrt(information.diagonal()).clip(1e-12)
-        strength, directions = np.linalg.eigh(information / size / size[:, None])
-        free = directions[:, strength < 1e-12] / size[:, None]
-        free = np.linalg.qr(free)[0] if free.size else free
-        found = {}
+        design, fixed = self.design, ~self.design.is_random
+        z = 0.15 * np.random.default_rng(0).normal(size=len(fixed))
+        information = self.information(z, evenly=True)[1][np.ix_(fixed, fixed)]
+        length = np.sqrt(information.diagonal()).clip(1e-12)
+        strength, directions = np.linalg.eigh(information / length / length[:, None])
+        null_space = directions[:, strength < 1e-12] / length[:, None]
+        if null_space.size:
+            null_space = np.linalg.qr(null_space)[0]
+        inseparable = {}
         for name in design.rates:
-            slopes = design.reported(name, self._nudged(x)).imag[:, fixed] / _TINY
-            found[name] = np.linalg.norm(slopes @ free, axis=1) > 1e-4 * np.linalg.norm(
-                slopes, axis=1
-            )
-        return found
+            slopes = design.reported(name, self._nudged(z)).imag[:, fixed] / _COMPLEX_STEP
+            unseen_change = np.linalg.norm(slopes @ null_space, axis=1)
+            inseparable[name] = unseen_change > 1e-4 * np.linalg.norm(slopes, axis=1)
+        return inseparable
+
+    def _nudged(self, z: np.ndarray) -> np.ndarray:
+        """The coefficients, with a column for a complex step in each element of `z`."""
+        coefficients = self.design.mean + self.design.root @ z
+        return np.asarray(coefficients[:, None] + 1j * _COMPLEX_STEP * self.design.root)

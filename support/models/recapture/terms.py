@@ -7,7 +7,7 @@ import pandas as pd
 
 from support.data.tables.columns import natural_order
 from support.errors import InputError
-from support.models.parts.formulas import Formula, as_name, parse
+from support.models.parts.formulas import Formula, Term, as_name, parse
 from support.models.recapture.captures import Captures
 
 __all__: list[str] = []
@@ -29,21 +29,29 @@ def formula_of(text: str) -> Formula:
 
 def known_names(rate: str, states: bool, columns: list[str]) -> list[str]:
     """All that a formula for this rate may use."""
-    own = ["time", "Time", "marking", "cohort", "group", *["state"] * states]
-    own += ["to"] * (rate == "psi") + ["previous"] * (rate == "p" and not states)
-    return list(dict.fromkeys(own + [name for name in columns if name not in BUILT_IN]))
+    names = ["time", "Time", "marking", "cohort", "group"]
+    if states:
+        names.append("state")
+    if rate == "psi":
+        names.append("to")
+    if rate == "p" and not states:
+        names.append("previous")
+    names += [name for name in columns if name not in BUILT_IN]
+    return list(dict.fromkeys(names))
 
 
 def require_known(rate: str, formula: Formula, known: list[str]) -> None:
     """Refuse any other name, with a list of these."""
-    for name in [name for name in formula.names if name not in known][:1]:
-        hint = " A covariate of occasions comes from --occasions FILE."
-        if name == "age":
-            hint = " For age, add a column `age`. For time since marking, use `marking`."
-        raise InputError(
-            f"The formula for {OPTIONS[rate]} has the unknown name {name!r}. It may use "
-            f"{', '.join(known)}, or be one of the words {', '.join(WORDS)}.{hint}"
-        )
+    unknown = [name for name in formula.names if name not in known]
+    if not unknown:
+        return
+    hint = " A covariate of occasions comes from --occasions FILE."
+    if unknown[0] == "age":
+        hint = " For age, add a column `age`. For time since marking, use `marking`."
+    raise InputError(
+        f"The formula for {OPTIONS[rate]} has the unknown name {unknown[0]!r}. It may use "
+        f"{', '.join(known)}, or be one of the words {', '.join(WORDS)}.{hint}"
+    )
 
 
 class Terms:
@@ -51,12 +59,12 @@ class Terms:
 
     def __init__(self, data: Captures) -> None:
         self.data = data
-        self.animals, self.occasions = (
-            pd.DataFrame({as_name(k): _typed(x) for k, x in table.items()}, table.index)
-            for table in (data.animals, data.by_occasion)
-        )
-        for name in sorted(set(self.animals) & set(self.occasions)):
-            raise InputError(f"Both the animals and the occasions have {name!r}. Rename one.")
+        self.animals = _covariates(data.animals)
+        self.occasions = _covariates(data.by_occasion)
+        if in_both := set(self.animals) & set(self.occasions):
+            raise InputError(
+                f"Both the animals and the occasions have {min(in_both)!r}. Rename one."
+            )
         self.animals = self.animals.drop(columns=list(BUILT_IN), errors="ignore")
 
     def formula(self, rate: str, text: str) -> Formula:
@@ -66,47 +74,59 @@ class Terms:
         if "age" in formula.names and not self.animals["age"].isin(["young", "adult"]).all():
             raise InputError('Each animal\'s age must be "young" or "adult".')
         if "group" not in columns:
-            kept = (
-                tuple(dict.fromkeys(tuple(k for k in term if k != "group") for term in terms))
-                for terms in (formula.fixed, formula.random)
-            )
-            fixed, random = kept
-            formula = Formula(tuple(sorted(fixed, key=len)), tuple(filter(None, random)))
-        own = rate == "psi" and "to" not in formula.names
-        return formula.within("state", "to") if own else formula
+            fixed = sorted(_without_group(formula.fixed), key=len)
+            random = [term for term in _without_group(formula.random) if term]
+            formula = Formula(tuple(fixed), tuple(random))
+        if rate == "psi" and "to" not in formula.names:
+            return formula.within("state", "to")
+        return formula
 
     def values(
         self, name: str, rate: str, row: np.ndarray, step: np.ndarray, *states: np.ndarray
     ) -> Any:
         """Survival and moves belong to a step's start, and recapture to its end."""
-        data, occasion = self.data, step + (rate == "p")
+        data = self.data
+        occasion = step + 1 if rate == "p" else step
         later = (step > data.first[row]).astype(int)
         match name:
             case "time":
-                return _kinds(occasion, data.occasions)
+                return _factor(occasion, data.occasions)
             case "Time":
                 return np.r_[0, data.intervals.cumsum()][occasion]
             case "cohort":
-                return _kinds(data.first[row], data.occasions)
+                return _factor(data.first[row], data.occasions)
             case "marking":
-                return _kinds(later, ["first", "later"])
+                return _factor(later, ["first", "later"])
             case "age" if "age" in self.animals:
                 adult = (self.animals["age"] == "adult").to_numpy()[row]
-                return _kinds(later | adult, ["young", "adult"])
-            case "state" | "to":
-                return _kinds(states[name == "to"], data.states)
+                return _factor(later | adult, ["young", "adult"])
+            case "state":
+                return _factor(states[0], data.states)
+            case "to":
+                return _factor(states[1], data.states)
             case "previous":
-                return _kinds(states[0], ["caught", "missed"])
+                return _factor(states[0], ["caught", "missed"])
         table, at = (self.animals, row) if name in self.animals else (self.occasions, occasion)
-        found = table[name].array.take(at)
-        for i in at[pd.isna(found)][:1]:
-            where = f"row {i}, from 0" if name in self.animals else data.occasions[i]
+        values = table[name].array.take(at)
+        if len(gaps := at[pd.isna(values)]):
+            where = f"row {gaps[0]}, from 0" if name in self.animals else data.occasions[gaps[0]]
             raise InputError(f"{name!r} is missing for {where}, and {OPTIONS[rate]} needs it.")
-        return found
+        return values
 
 
-def _kinds(codes: np.ndarray, names: Any) -> pd.Categorical:
+def _factor(codes: np.ndarray, names: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, names)
+
+
+def _without_group(terms: tuple[Term, ...]) -> list[Term]:
+    shortened = [tuple(name for name in term if name != "group") for term in terms]
+    return list(dict.fromkeys(shortened))
+
+
+def _covariates(table: pd.DataFrame) -> pd.DataFrame:
+    """With each column named as in a formula, and either a number or a factor."""
+    columns = {as_name(name): _typed(values) for name, values in table.items()}
+    return pd.DataFrame(columns, table.index)
 
 
 def _typed(column: pd.Series) -> pd.Series:

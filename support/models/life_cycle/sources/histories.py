@@ -1,0 +1,209 @@
+"""Live recaptures of marked animals, which measure survival. They enter as an m-array an age."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from scipy import special
+
+from support.checks import Units
+from support.distributions import MArray
+from support.distributions.m_array import cell_probabilities, library_of
+from support.errors import InputError
+from support.models.life_cycle.cycle import LifeCycle
+from support.models.life_cycle.monitoring import Monitoring
+from support.models.life_cycle.population import Population
+from support.models.life_cycle.sources.base import OwnRate, Source
+from support.models.life_cycle.sources.pooling import pooled_by_year
+from support.models.parts import LOGIT
+from support.models.parts.histories import follow
+from support.models.recapture import Captures
+
+__all__: list[str] = []
+
+
+class Histories(Source):
+    """Each year's releases of each age are multinomial over the years of their next capture.
+
+    Attributes:
+        survival_by_age: For each age at release from 0, the name of survival over the next year.
+            The last is for all older animals.
+        recapture_by_age: The same, for recapture at the end of that year.
+    """
+
+    name = "histories"
+    remedy = "Try --recapture random, and see what `popdyn fit cjs` says of them."
+    needs_sizes = False
+
+    def __init__(self, data: Monitoring, cycle: LifeCycle, recapture: str) -> None:
+        super().__init__(data, cycle, recapture)
+        if not cycle.histories:
+            raise InputError(
+                "The life cycle does not say which rates the histories measure. Call them "
+                'phi_young and phi_adult, or add a line such as "histories: s0, s".'
+            )
+        if recapture == "same":
+            recaptures = ["p"]
+        elif data.young.any():  # Before first breeding, each age is found differently.
+            waiting = [f"p_age_{age}" for age in range(2, cycle.first_breeding)]
+            recaptures = ["p_young", *waiting, "p_adult"]
+        else:
+            recaptures = ["p_adult"]
+        ages = max(len(cycle.histories), len(recaptures))
+        self.survival_by_age = _lengthened(cycle.histories, ages)
+        self.recapture_by_age = _lengthened(recaptures, ages)
+
+    @classmethod
+    def is_in(cls, data: Monitoring) -> bool:
+        return True
+
+    @property
+    def ages(self) -> list[str]:
+        """A name for each m-array."""
+        oldest = len(self.survival_by_age) - 1
+        younger = ["young" if age == 0 else f"age_{age}" for age in range(oldest)]
+        return [*younger, "adult"]
+
+    @cached_property
+    def m_arrays(self) -> np.ndarray:
+        """By (age at release, year of release, outcome)."""
+        return self.data.m_arrays(len(self.ages))
+
+    def own_rates(self) -> dict[str, OwnRate]:
+        rate = OwnRate(LOGIT, varies=self.recapture == "random", dim="later_year")
+        return dict.fromkeys(self.recapture_by_age, rate)
+
+    def measured(self) -> set[str]:
+        youngest_released = np.flatnonzero(self.m_arrays.any(axis=(1, 2)))[0]
+        return set(self.survival_by_age[youngest_released:])
+
+    def add_likelihood(self, population: Population) -> None:
+        model = pm.modelcontext(None)
+        model.add_coord("outcome", self._outcomes)
+        worked = pm.Data("year_worked", self.data.worked.astype(float))
+        for age, (label, m_array) in enumerate(zip(self.ages, self.m_arrays, strict=True)):
+            if not m_array.any():
+                continue
+            model.add_coord(f"year_{label}", self.data.years[:-1])
+            survival, recapture = self._rates_from(age, population, worked)
+            MArray(
+                f"m_array_{label}",
+                _after_the_first_step(survival),
+                _after_the_first_step(recapture),
+                first_survival=survival[0] if len(survival) > 1 else None,
+                first_recapture=recapture[0] if len(recapture) > 1 else None,
+                observed=m_array,
+                dims=(f"year_{label}", "outcome"),
+            )
+
+    def observed(self) -> xr.DataArray:
+        cells = {"age": self.ages, "year": self.data.years[:-1], "outcome": self._outcomes}
+        return xr.DataArray(self.m_arrays, cells)
+
+    def expected(self, population: Population) -> np.ndarray:
+        return np.asarray(self.m_arrays.sum(axis=-1, keepdims=True) * self._cells(population))
+
+    def draw(self, population: Population, rng: np.random.Generator) -> np.ndarray:
+        # Rounding must not lift the sum of a row above 1.
+        return rng.multinomial(self.m_arrays.sum(axis=-1), self._cells(population) * (1 - 1e-12))
+
+    def simulate(self, population: Population, rng: np.random.Generator) -> Captures:
+        """As many animals, marked at the same ages on the same occasions."""
+        captures = self.data.captures
+        occasions = len(captures.occasions)
+        start = captures.occasions[0] - self.data.years[0]
+        during = slice(start, start + occasions - 1)
+        every_step = (len(self.data.years) - 1,) * 2
+
+        tables = []
+        for label, age in ("adult", len(self.ages) - 1), ("young", 0):
+            rows = self.data.young == (label == "young")
+            marked = np.bincount(captures.first[rows], abs(captures.freq[rows]), occasions)
+            marked = marked.astype(int)
+            phi, p = (
+                np.broadcast_to(_by_cohort(rates), every_step)[during, during, None]
+                for rates in self._rates_from(age, population, self.data.worked)
+            )
+            followed = follow(marked[:-1, None], phi, p, [[1]], rng)
+            marked_last = np.tile(np.eye(occasions, dtype=int)[-1], (marked[-1], 1))
+            codes, freq = np.unique(np.vstack([followed, marked_last]), axis=0, return_counts=True)
+            tables.append(pd.DataFrame(codes).assign(freq=freq, age=label))
+        table = pd.concat(tables)
+        return Captures(
+            table[list(range(occasions))],
+            freq=table["freq"],
+            occasions=captures.occasions,
+            animals=table[["age"]],
+        )
+
+    def describe(self) -> str:
+        return (
+            f"The {self.m_arrays.sum():,} releases of marked animals form an m-array for each age "
+            f"({', '.join(self.ages)}). Each row is multinomial, with the probabilities of the "
+            "Cormack-Jolly-Seber model: m[t] ~ Multinomial(released[t], pi(survival, recapture))."
+        )
+
+    def pool(self, units: dict[str, Units]) -> dict[str, Units]:
+        """A year's releases are one unit, however they are divided by age."""
+
+        def constant(m_array: np.ndarray) -> np.ndarray:
+            """The part of each row's log probability that no rate changes."""
+            released = m_array.sum(axis=1)
+            return np.asarray(special.gammaln(released + 1) - special.gammaln(m_array + 1).sum(1))
+
+        parts = [
+            (units.pop(f"m_array_{label}"), m_array.any(axis=1), constant(m_array))
+            for label, m_array in zip(self.ages, self.m_arrays, strict=True)
+            if m_array.any()
+        ]
+        together = self.m_arrays.sum(axis=0)
+        observations = np.column_stack([self.data.years[:-1], together])
+        return units | {self.name: pooled_by_year(parts, observations, constant(together))}
+
+    @property
+    def _outcomes(self) -> list[str]:
+        return [*map(str, self.data.years[1:]), "never"]
+
+    def _rates_from(
+        self, age: int, population: Population, worked: Any
+    ) -> tuple[list[Any], list[Any]]:
+        """Survival and recapture at this age and at each later one. Each is by (..., step)."""
+        survival = [population.rates[name][..., :-1] for name in self.survival_by_age[age:]]
+        recapture = [population.rates[name][..., 1:] for name in self.recapture_by_age[age:]]
+        return survival, [p * worked for p in recapture]
+
+    def _cells(self, population: Population) -> np.ndarray:
+        """The probability of each cell, by (..., age at release, year of release, outcome)."""
+        tables = []
+        for age in range(len(self.ages)):
+            survival, recapture = self._rates_from(age, population, self.data.worked)
+            steps = len(self.data.worked)
+            tables.append(cell_probabilities(_by_cohort(survival), _by_cohort(recapture), steps))
+        return np.stack(tables, axis=-3)
+
+
+def _lengthened(names: Sequence[str], length: int) -> list[str]:
+    """With the last name repeated until there are that many."""
+    return [names[min(i, len(names) - 1)] for i in range(length)]
+
+
+def _by_cohort(rates: Sequence[Any]) -> Any:
+    """A table by (..., cohort, step), from the rate in each year after release in turn.
+
+    The last of the `rates` holds from then on. With only one, the table has a single row.
+    """
+    library = library_of(*rates)
+    step = library.arange(rates[0].shape[-1])
+    table = rates[-1][..., None, :]
+    for years_since, rate in reversed(list(enumerate(rates[:-1]))):
+        table = library.where(step - step[:, None] <= years_since, rate[..., None, :], table)
+    return table
+
+
+def _after_the_first_step(rates: Sequence[Any]) -> Any:
+    """The same for `MArray`, which has the first step apart, and is quicker without a table."""
+    return _by_cohort(rates) if len(rates) > 2 else rates[-1]

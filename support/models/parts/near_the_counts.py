@@ -1,0 +1,142 @@
+"""Coordinates in which NUTS finds the sizes of a population's stages nearly independent.
+
+Sizes are hard to sample as they stand. Each is tied to the year before, and the counted stages must
+add up to nearly the count. So each year is described by standard normal numbers instead:
+
+- One says how far the counted total is from a weighted mean of its forecast and its count.
+- Each other counted stage has one for its ratio to the main counted stage.
+- Each uncounted stage has one for its distance from its own forecast.
+
+This is only a transform. It can change how quickly the sampler works, and not the posterior.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+from pytensor.tensor import TensorVariable
+
+from support.models.parts.stage_moments import Moments, every_year, first_year, next_year
+
+__all__: list[str] = []
+
+
+class Parameters(NamedTuple):
+    """Those of `stage_sizes`. The first four define the density, and the rest guide the sampler.
+
+    Attributes:
+        matrix, survival: By (step, next stage, stage).
+        first, first_sd: The median of each stage in the first year, and the sd of its log.
+        counts: By year, with each gap filled in from its neighbours.
+        count_precision: By year: one over the variance of the count, and 0 in a gap.
+        is_main: By stage: 1 for the largest counted stage, and 0 for the others.
+    """
+
+    matrix: TensorVariable
+    survival: TensorVariable
+    first: TensorVariable
+    first_sd: TensorVariable
+    counts: TensorVariable
+    count_precision: TensorVariable
+    is_main: TensorVariable
+
+
+class _Frame(NamedTuple):
+    """Where a year's coordinates have their origin, and their units. The last axis is the stage."""
+
+    log_sizes: Any
+    log_size_sd: Any
+    total: Any
+    log_total_sd: Any
+
+
+class NearTheCounts(Transform):
+    """The transform of `stage_sizes`.
+
+    Args:
+        is_counted: For each stage, 1 if the counts include it, and otherwise 0.
+        in_turn: Whether to forecast each year from the sizes that were sampled for the year before,
+            which needs a loop. Otherwise the forecast starts from that year's count, which is
+            quicker, and serves when the counts say much about every stage.
+    """
+
+    name = "near_the_counts"
+    ndim_supp = 2
+
+    def __init__(self, is_counted: np.ndarray, in_turn: bool) -> None:
+        self.is_counted = is_counted
+        self.in_turn = in_turn
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> Any:
+        given, sizes = Parameters(*inputs[1:8]), value.T
+        frame = self._every_frame(given, sizes)
+        deviations = pt.log(sizes) - frame.log_sizes
+        deviations -= self.is_counted * _sum(given.is_main * deviations)
+        of_total = pt.log(_sum(self.is_counted * sizes) / frame.total) / frame.log_total_sd
+        return (given.is_main * of_total + deviations / frame.log_size_sd).T
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> Any:
+        given = Parameters(*inputs[1:8])
+        if self.in_turn:
+            return self._sizes_in_turn(given, value.T).T
+        return self._sizes(given, value.T, self._every_frame(given, None)).T
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> Any:
+        given, sizes = Parameters(*inputs[1:8]), self.backward(value, *inputs).T
+        frame = self._every_frame(given, sizes)
+        units = given.is_main * frame.log_total_sd + (1 - given.is_main) * frame.log_size_sd
+        return pt.log(units * sizes).sum()
+
+    def _frame(self, given: Parameters, forecast: Moments, count: Any, precision: Any) -> _Frame:
+        """For one year, or for all at once. The total is as a Kalman filter would estimate it."""
+        expected = _sum(self.is_counted * forecast.mean)
+        variance = _sum(self.is_counted * forecast.variance)
+        shrinkage = 1 / (1 + variance * precision)
+        total = shrinkage * expected + (1 - shrinkage) * count
+        log_total_sd = pt.sqrt(pt.log1p(shrinkage * variance / total**2))
+
+        # A ratio to the main stage varies with both of its parts.
+        logs = forecast.of_logs()
+        main_share = (given.is_main * self._per_counted_female(given)).sum()
+        of_main_stage = pt.log1p(variance / expected**2 / main_share)
+        log_size_sd = pt.sqrt(logs.variance + self.is_counted * of_main_stage)
+        return _Frame(logs.mean, log_size_sd, total, log_total_sd)
+
+    def _every_frame(self, given: Parameters, sizes: Any) -> _Frame:
+        """By (year, stage). Only `in_turn` looks at the sizes."""
+        if self.in_turn:
+            earlier = sizes[:-1]
+        else:
+            earlier = given.counts[:-1, None] * self._per_counted_female(given)
+        first = first_year(given.first, given.first_sd)
+        forecast = every_year(given.matrix, given.survival, first, earlier)
+        return self._frame(given, forecast, given.counts[:, None], given.count_precision[:, None])
+
+    def _per_counted_female(self, given: Parameters) -> Any:
+        return given.first / (self.is_counted * given.first).sum()
+
+    def _sizes(self, given: Parameters, coordinates: Any, frame: _Frame) -> Any:
+        """Place each stage, and then scale the counted ones together until they give the total."""
+        placed = pt.exp(frame.log_sizes + (1 - given.is_main) * frame.log_size_sd * coordinates)
+        total = frame.total * pt.exp(frame.log_total_sd * _sum(given.is_main * coordinates))
+        scaling = total / _sum(self.is_counted * placed)
+        return placed * (self.is_counted * scaling + (1 - self.is_counted))
+
+    def _sizes_in_turn(self, given: Parameters, coordinates: Any) -> Any:
+        def step(matrix: Any, survival: Any, z: Any, count: Any, precision: Any, last: Any) -> Any:
+            frame = self._frame(given, next_year(matrix, survival, last), count, precision)
+            return self._sizes(given, z, frame)
+
+        first = first_year(given.first, given.first_sd)
+        frame = self._frame(given, first, given.counts[0], given.count_precision[0])
+        start = self._sizes(given, coordinates[0], frame)
+        yearly = [given.matrix, given.survival, coordinates[1:]]
+        yearly += [given.counts[1:], given.count_precision[1:]]
+        later = pytensor.scan(step, yearly, start, return_updates=False)
+        return pt.concatenate([start[None], later])
+
+
+def _sum(by_stage: Any) -> Any:
+    return by_stage.sum(axis=-1, keepdims=True)

@@ -1,0 +1,105 @@
+"""The size of each stage of a population in each year, as one random variable.
+
+Whole animals are born as a Poisson number and survive as a binomial one. NUTS needs continuous
+numbers, so each stage is instead lognormal, with the mean and variance that whole animals give it.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
+
+from support.models.parts.guided import guided_variable
+from support.models.parts.near_the_counts import NearTheCounts, Parameters
+from support.models.parts.stage_moments import every_year, first_year, next_year
+
+__all__ = ["stage_sizes"]
+
+_FEWEST = 1e-100  # A simulated stage stops here, since a lognormal can never reach zero.
+
+
+def stage_sizes(
+    name: str,
+    matrix: TensorVariable,
+    survival: TensorVariable,
+    *,
+    first: ArrayLike,
+    first_sd: float,
+    counts: ArrayLike,
+    is_counted: ArrayLike,
+    count_error: TensorVariable,
+    dims: tuple[str, str],
+) -> TensorVariable:
+    """Add the females in each stage and year to the open model, and return them by (stage, year).
+
+    The counts have no part in this variable's density, and still need a likelihood of their own.
+    They only tell the sampler where to look.
+
+    Args:
+        matrix: The projection matrix of each step, by (step, next stage, stage).
+        survival: The part of it in which females survive. The rest is births and immigrants.
+        first: The prior median of each stage in the first year.
+        first_sd: The prior standard deviation of the logs of those.
+        counts: One for each year, with NaN in a year that has none.
+        is_counted: For each stage, 1 if the counts include it, and otherwise 0.
+        count_error: The standard deviation of a count, as one value or one for each year.
+        dims: The dimensions of the stages and of the years.
+    """
+    series = pd.Series(np.asarray(counts, dtype=float))
+    counted, medians = np.asarray(is_counted, dtype=float), np.asarray(first, dtype=float)
+    filled = series.interpolate(limit_direction="both").clip(lower=1)
+    is_main = np.eye(len(counted))[np.argmax(counted * medians)]
+    parameters = Parameters(
+        matrix,
+        survival,
+        first=pt.specify_shape(pm.Data(f"{name}_prior_median", medians), len(counted)),
+        first_sd=pm.Data(f"{name}_prior_sd", float(first_sd)),
+        counts=pm.Data(f"{name}_guide_counts", filled.to_numpy()),
+        count_precision=pm.Data(f"{name}_guide_surveyed", series.notna() * 1.0) / count_error**2,
+        is_main=pt.specify_shape(pm.Data(f"{name}_guide_main", is_main), len(counted)),
+    )
+    return guided_variable(
+        name,
+        *parameters,
+        dist=_simulate,
+        logp=_log_density,
+        transform=NearTheCounts(counted, in_turn=_counts_say_little(series, counted)),
+        signature="(t,s,s),(t,s,s),(s),(),(y),(y),(s)->(s,y)",
+        dims=dims,
+    )
+
+
+def _log_density(value: TensorVariable, *parameters: TensorVariable) -> Any:
+    given, sizes = Parameters(*parameters), value.T
+    first = first_year(given.first, given.first_sd)
+    logs = every_year(given.matrix, given.survival, first, sizes[:-1]).of_logs()
+    return pm.logp(pm.LogNormal.dist(logs.mean, pt.sqrt(logs.variance)), sizes).sum()
+
+
+def _simulate(*parameters_and_size: Any) -> Any:
+    """The same distribution, year by year, for PyMC's prior draws."""
+    given = Parameters(*parameters_and_size[:-1])
+    shocks = pm.Normal.dist(shape=(given.counts.shape[0], given.first.shape[0]))
+
+    def step(matrix: Any, survival: Any, shock: Any, last: Any) -> Any:
+        logs = next_year(matrix, survival, last).of_logs()
+        return pt.maximum(pt.exp(logs.mean + pt.sqrt(logs.variance) * shock), _FEWEST)
+
+    start = given.first * pt.exp(given.first_sd * shocks[0])
+    yearly = [given.matrix, given.survival, shocks[1:]]
+    later = pytensor.scan(step, yearly, start, return_updates=False)
+    return pt.concatenate([start[None], later]).T
+
+
+def _counts_say_little(counts: pd.Series, is_counted: np.ndarray) -> bool:
+    """Whether a year's count is too poor a guide to its stages for the year to be placed alone."""
+    has_long_gap = counts.isna().rolling(4).sum().max() == 4
+    # Second differences remove a steady trend, so this is at most the error of a count.
+    noise = np.nanmedian(abs(np.diff(counts.dropna(), 2))) / 1.65
+    is_noisy = noise > 4 * np.sqrt(counts.mean())  # Far more than births and deaths would give.
+    return bool(has_long_gap or is_noisy or not is_counted.all())
