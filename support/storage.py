@@ -47,7 +47,8 @@ def code_digest(place: Path) -> str:
     now = _read_code(place)
     before = {path: code for path, code in _AT_IMPORT.items() if path.is_relative_to(place)}
     content = [(path.relative_to(place).as_posix(), code) for path, code in now.items()]
-    return hashlib.sha256(repr((content, now == before or _THIS_PROCESS)).encode()).hexdigest()
+    unedited_or_process = True if now == before else _THIS_PROCESS
+    return hashlib.sha256(repr((content, unedited_or_process)).encode()).hexdigest()
 
 
 @contextmanager

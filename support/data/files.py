@@ -22,7 +22,7 @@ class ChecksumError(InputError):
 
 
 def fetch(name: str, *, timeout: float = 120) -> Path:
-    """The path of a file in `SOURCES`, checked against its SHA-256, and downloaded if need be."""
+    """Return the path of a file in `SOURCES`, downloaded if need be, with its SHA-256 checked."""
     if name not in SOURCES:
         raise InputError(f"There is no data file {name!r}. The book has {', '.join(SOURCES)}.")
     source = SOURCES[name]
@@ -31,21 +31,25 @@ def fetch(name: str, *, timeout: float = 120) -> Path:
 
     url = f"{os.environ.get('POPDYN_MIRROR') or GITHUB}".rstrip("/")
     url += f"/{source.repository}/{source.commit}/{source.path}"
-    cached, damage = cache_folder("data") / name, ""
+    cached = cache_folder("data") / name
+    damage = ""
     try:
         if cached.is_file():
             cached.unlink()
             damage = "The cached copy had the wrong checksum and was removed. "
         if os.environ.get("POPDYN_OFFLINE", "").lower() not in ("", "0", "false", "no"):
-            reason, remedy = "POPDYN_OFFLINE forbids downloads", "Unset it"
+            reason = "POPDYN_OFFLINE forbids downloads"
+            remedy = "Unset it"
         else:
             from support.data.download import download  # Slow to import, and seldom needed.
 
             return download(url, source.sha256, cached, timeout)
     except ConnectionError as error:
-        reason, remedy = str(error), "Check your connection"
+        reason = str(error)
+        remedy = "Check your connection"
     except OSError as error:
-        reason, remedy = f"the cache cannot be written ({error})", "Set POPDYN_CACHE"
+        reason = f"the cache cannot be written ({error})"
+        remedy = "Set POPDYN_CACHE"
     folder = os.environ.get("POPDYN_DATA")
     searched = f"POPDYN_DATA ({folder}) or the cache" if folder else "the cache"
     raise DataUnavailableError(
@@ -55,12 +59,12 @@ def fetch(name: str, *, timeout: float = 120) -> Path:
 
 
 def locate(source: Source) -> Path | None:
-    """A verified copy on this machine, if there is one. Nothing is downloaded or changed."""
+    """Return a verified copy on this machine, or None. Nothing is downloaded or changed."""
     folder = os.environ.get("POPDYN_DATA")
     if folder and (path := Path(folder).expanduser() / source.name).is_file():
-        if (found := _sha256(path)) != source.sha256:
+        if (digest := _sha256(path)) != source.sha256:
             raise ChecksumError(
-                f"{path} is not the published file: its SHA-256 starts {found[:12]}, not "
+                f"{path} is not the published file: its SHA-256 starts {digest[:12]}, not "
                 f"{source.sha256[:12]}. It may have been edited, saved again or cut short. Move "
                 "it out of POPDYN_DATA and run `popdyn data --fetch`."
             )

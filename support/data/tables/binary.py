@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,15 @@ __all__: list[str] = []
 
 _PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _R_FILE = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n)")
+
+
+class _RTable(NamedTuple):
+    """A table in an R file. `key` is its path, such as `data$counts`. See `Grid` for the rest."""
+
+    key: str
+    frame: pd.DataFrame
+    beside: dict[str, np.ndarray]
+    from_vectors: bool = False
 
 
 def unpack(content: bytes, name: str, reading: Reading) -> bytes:
@@ -40,12 +49,13 @@ def unpack(content: bytes, name: str, reading: Reading) -> bytes:
 
 
 def named_grids(content: bytes, name: str, reading: Reading) -> dict[str, Grid] | None:
-    """Each sheet of a workbook, or each table in an R file. None means that it is text."""
+    """Return each sheet of a workbook, or each table in an R file, by name. For text, None."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         reading.stop(f"{name} is an old or password-protected Excel file. Save it as xlsx or CSV.")
     if not (content.startswith(b"PK\x03\x04") or _R_FILE.match(content)):
         return None
-    kind, read = ("xlsx", _sheets) if content.startswith(b"PK") else ("R data", _r_tables)
+    is_workbook = content.startswith(b"PK")
+    read = _sheets if is_workbook else _r_tables
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Of styles and classes, which hold no values.
@@ -53,11 +63,15 @@ def named_grids(content: bytes, name: str, reading: Reading) -> dict[str, Grid] 
     except InputError:
         raise
     except Exception as error:  # The parsers raise whatever a damaged file leads them to.
-        reading.stop(f"{name} cannot be read as {kind} ({tidy(error)[:100]}). Save it as CSV.")
+        form = "xlsx" if is_workbook else "R data"
+        reading.stop(f"{name} cannot be read as {form} ({tidy(error)[:100]}). Save it as CSV.")
 
 
 def from_frame(frame: pd.DataFrame, name: str, reading: Reading, first: int = 0) -> Grid:
-    """The header is row `first`. An index that is more than a row count becomes a column."""
+    """Turn a DataFrame into a grid, whose header has the row number `first`.
+
+    An index that is more than a count of the rows becomes a column.
+    """
     if len(frame) > MAX_ROWS or frame.size > MAX_CELLS:
         reading.too_large(name, f"{MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
     if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
@@ -78,12 +92,13 @@ def _sheets(content: bytes, name: str, reading: Reading) -> Iterator[tuple[str, 
         for computed in (True, False)
     )
     cells = 0
-    for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True):
+    for sheet, formula_sheet in zip(values.worksheets, formulas.worksheets, strict=True):
         sheet.reset_dimensions()  # Some programs state the wrong size.
-        twin.reset_dimensions()
+        formula_sheet.reset_dimensions()
         rows = []
-        for row, written in zip(sheet.iter_rows(), twin.iter_rows(), strict=True):
-            if (cells := cells + 1 + len(row)) > MAX_CELLS:
+        for row, written in zip(sheet.iter_rows(), formula_sheet.iter_rows(), strict=True):
+            cells += 1 + len(row)
+            if cells > MAX_CELLS:
                 reading.too_large(name, f"{MAX_CELLS:,} cells")
             rows.append([_shown(*pair) for pair in zip(row, written, strict=True)])
         title = name if len(values.worksheets) == 1 else f"{name}::{sheet.title}"
@@ -91,6 +106,7 @@ def _sheets(content: bytes, name: str, reading: Reading) -> Iterator[tuple[str, 
 
 
 def _shown(cell: Any, written: Any) -> Any:
+    """Return what a workbook shows in a cell. `written` is the same cell with its formula."""
     value = cell.value
     if value is None and written.data_type == "f" and cell.data_type != "str":
         return "a formula with no saved result"
@@ -111,13 +127,17 @@ def _r_tables(content: bytes, name: str, reading: Reading) -> Iterator[tuple[str
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": frame}
     classes |= {"Date": partial(_dates, "D"), "POSIXct": partial(_dates, "s")}
     _empty_functions(parsed.object)
-    found = list(_frames(rdata.conversion.convert(parsed, classes), "", {}))
-    tables = sum(beside is not None for _, _, beside in found)
-    for key, table, beside in found:
-        alone = len(found) == 1 or (tables == 1 and beside is not None)
-        grid = from_frame(table, name if alone else f"{name}::{key}", reading)
-        fitting = {k: x.tolist() for k, x in (beside or {}).items() if len(x) == len(table)}
-        yield key, replace(grid, beside=fitting, loose=beside is None)
+    tables = list(_frames(rdata.conversion.convert(parsed, classes), "", {}))
+    true_tables = sum(not table.from_vectors for table in tables)
+    for table in tables:
+        alone = len(tables) == 1 or (true_tables == 1 and not table.from_vectors)
+        grid = from_frame(table.frame, name if alone else f"{name}::{table.key}", reading)
+        beside = {
+            column: vector.tolist()
+            for column, vector in table.beside.items()
+            if len(vector) == len(table.frame)
+        }
+        yield table.key, replace(grid, beside=beside, from_vectors=table.from_vectors)
 
 
 def _empty_functions(node: Any) -> None:
@@ -127,7 +147,8 @@ def _empty_functions(node: Any) -> None:
     while node is not None and node.info.type == RObjectType.LIST:  # A workspace's objects.
         value, node = node.value
         if value.info.type == RObjectType.CLO:
-            value.info.type, value.attributes = RObjectType.NILVALUE, None
+            value.info.type = RObjectType.NILVALUE
+            value.attributes = None
 
 
 def _dates(unit: str, values: Any, attributes: Any) -> np.ndarray:
@@ -136,7 +157,9 @@ def _dates(unit: str, values: Any, attributes: Any) -> np.ndarray:
     moments = pd.to_datetime(np.where(np.isfinite(numbers), numbers, np.nan), unit=unit, utc=True)
     if zone := str(np.ravel(attributes.get("tzone", ""))[0]):
         moments = moments.tz_convert(zone)
-    return np.array([None if pd.isna(x) else x.date().isoformat() for x in moments], dtype=object)
+    return np.array(
+        [None if pd.isna(moment) else moment.date().isoformat() for moment in moments], dtype=object
+    )
 
 
 def _vector(values: Any) -> Any:
@@ -150,27 +173,42 @@ def _vector(values: Any) -> Any:
 
 
 def _cell(value: Any) -> Any:
-    plain = isinstance(value, np.ndarray) and value.size == 1
-    return _vector(value)[0] if plain else None if value is None else "a list"
+    """Return one entry of a list column: its single value, or None, or else the words "a list"."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        return _vector(value)[0]
+    return None if value is None else "a list"
 
 
-def _frames(
-    value: Any, key: str, beside: dict[str, np.ndarray]
-) -> Iterator[tuple[str, pd.DataFrame, dict[str, np.ndarray] | None]]:
-    """Each table with the vectors in its list, and each set of such vectors of one length."""
+def _frames(value: Any, key: str, beside: dict[str, np.ndarray]) -> Iterator[_RTable]:
+    """Yield each data frame and matrix in an R object, and each set of vectors of one length.
+
+    `key` is the object's path, and `beside` has the vectors of the list that holds it.
+    """
     if isinstance(value, pd.DataFrame):
-        yield key, value, {}
-    elif isinstance(value, dict | list):
-        items = dict(value.items() if isinstance(value, dict) else enumerate(value, 1))
-        named = items if isinstance(value, dict) else {}
-        vectors = {str(k): _vector(x) for k, x in named.items() if getattr(x, "ndim", 0) == 1}
-        for inner, item in items.items():
-            yield from _frames(item, f"{key}${inner}" if key else str(inner), vectors)
-        for size in sorted({len(x) for x in vectors.values()} - {0, 1, 2}):
-            alike = {k: x for k, x in vectors.items() if len(x) == size}
-            whole = key and len(alike) == len(items)
-            path = key if whole else "$".join(filter(None, [key, next(iter(alike))]))
-            yield path, pd.DataFrame(alike), None
+        yield _RTable(key, value, {})
+    elif isinstance(value, list):
+        for number, item in enumerate(value, 1):
+            yield from _frames(item, _path(key, str(number)), {})
+    elif isinstance(value, dict):
+        vectors = {
+            str(name): _vector(item)
+            for name, item in value.items()
+            if getattr(item, "ndim", 0) == 1
+        }
+        for name, item in value.items():
+            yield from _frames(item, _path(key, str(name)), vectors)
+        for size in sorted({len(vector) for vector in vectors.values()} - {0, 1, 2}):
+            alike = {name: vector for name, vector in vectors.items() if len(vector) == size}
+            first = next(iter(alike))
+            is_whole_list = key and len(alike) == len(value)
+            path = key if is_whole_list or not first else _path(key, first)
+            yield _RTable(path, pd.DataFrame(alike), {}, from_vectors=True)
     elif getattr(value, "ndim", 0) == 2:  # A matrix, with names if it is an xarray.
         table = value.to_pandas() if hasattr(value, "to_pandas") else pd.DataFrame(value)
-        yield key, table.rename_axis(None) if table.index.name == "dim_0" else table, beside
+        if table.index.name == "dim_0":
+            table = table.rename_axis(None)
+        yield _RTable(key, table, beside)
+
+
+def _path(outer: str, inner: str) -> str:
+    return f"{outer}${inner}" if outer else inner

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,63 +34,104 @@ _SEEN = re.compile(r"seen|detect(ed|ion)?|caught|captured?|observed|obs|present|
 _STATES = "state", "site", "stratum"
 
 
-def read_layout(
-    source: Source, reading: Reading, states: bool, steps: int | None
-) -> tuple[Table, Occasions | None, bool]:
-    """The table, its occasions unless it has a column `ch`, and whether it was an m-array."""
+class Layout(NamedTuple):
+    """A table with a row for each history, and how the file held the captures.
+
+    Attributes:
+        table: It has a column `ch`, or else a column for each occasion.
+        occasions: Those columns, or None if the table has a column `ch`.
+        is_m_array: Whether the histories were made up from an m-array.
+    """
+
+    table: Table
+    occasions: Occasions | None
+    is_m_array: bool = False
+
+
+def read_layout(source: Source, reading: Reading, states: bool, steps: int | None) -> Layout:
+    """Read a table of captures in any layout, and return it with a row for each history.
+
+    `states` says whether the model needs each capture's state. `steps` is the number of intervals
+    between occasions that the user gave, if any.
+    """
 
     def score(row: list[Any]) -> float:
         names = header_names(row, reading)
         if _is_a_history(row):
             return 1
-        known = _is_m_array(names) or _is_long(names) or names_occasions(names)
-        return 2 if "ch" in names else 1.5 * known
+        if "ch" in names:
+            return 2
+        if _is_m_array(names) or _is_long(names) or names_occasions(names):
+            return 1.5
+        return 0
 
     table = read_rows(source, score, _WANTED, reading, repair=partial(_repaired, reading=reading))
     names = list(table.cells)
     if "ch" in table:
-        return table, None, False
+        return Layout(table, None)
     if _is_m_array(names):
         if states:
             reading.stop(f"{table.name} is an m-array, which shows no states. Give the histories.")
-        return *_from_m_array(table), True
+        return _from_m_array(table)
     if _is_long(names) and not names_occasions(names):
-        return *_from_captures(table, states, steps), False
-    return table, find_occasions(table), False
+        return _from_captures(table, states, steps)
+    return Layout(table, find_occasions(table))
 
 
 def _is_a_history(row: list[Any]) -> bool:
+    """Say whether a row looks like one animal's captures, and so is no header."""
     cells = [cell for cell in map(fold, row) if cell]
     if len(cells) == 1:
-        return bool(re.fullmatch(r"[0-9.]{3,}|[0-9a-z.]*0[0-9a-z.]*0[0-9a-z.]*", cells[0])) and (
-            not re.search(r"[12]\d{3}", cells[0]) or set(cells[0]) <= set("012.")
-        )
-    codes = len(cells) >= 3 and all(len(cell) == 1 or cell == "na" for cell in cells)
-    return codes and (len(set(cells)) < len(cells) or cells != sorted(cells)) and cells[0] != "n"
+        text = cells[0]
+        if not re.fullmatch(r"[0-9.]{3,}|[0-9a-z.]*0[0-9a-z.]*0[0-9a-z.]*", text):
+            return False
+        names_a_year = re.search(r"[12]\d{3}", text) and not set(text) <= set("012.")
+        return not names_a_year
+    if len(cells) < 3 or not all(len(cell) == 1 or cell == "na" for cell in cells):
+        return False
+    # A header such as 1, 2, 3 or a, b, c is in order, and repeats nothing.
+    in_sequence = cells == sorted(set(cells))
+    return not in_sequence and cells[0] != "n"
 
 
-def _repaired(grid: Grid, at: int, reading: Reading) -> tuple[Grid, int]:
-    """With a header if it had none, and with the vectors that lay beside an R matrix."""
-    rows, numbers = grid.rows[at:], list(grid.numbers[at:])
+def _repaired(grid: Grid, header_row: int, reading: Reading) -> tuple[Grid, int]:
+    """Give a grid a header if it has none, and add the vectors that lay beside an R matrix.
+
+    The result is the new grid, which starts at its header, and so the position 0.
+    """
+    rows = grid.rows[header_row:]
+    numbers = list(grid.numbers[header_row:])
     width = sum(bool(fold(cell)) for cell in rows[0])
-    counted = [str(i + 1) for i in range(width)]
+    numbered_header = [str(i + 1) for i in range(width)]
     if _is_a_history(rows[0]):
-        above = [cell for row in grid.rows[max(at - 1, 0) : at] for cell in row if fold(cell)]
-        if len(above) >= width and not (" " in fold(above[0]) or fold(above[0])[0] == "#"):
-            reading.stop(
-                f"{grid.name}, row {grid.numbers[at - 1]}: the header needs {_WANTED}, but has "
-                f"{', '.join(map(quote, above[:15]))}. Name your own columns with --column."
-            )
+        _refuse_unknown_header(grid, header_row, width, reading)
         reading.note(f"{grid.name} has no header, so each row was read as one animal's history.")
-        rows, numbers = [["ch"] if width == 1 else counted, *rows], [0, *numbers]
-    elif list(map(fold, rows[0][:2])) == ["v1", "v2"]:  # Which would be taken for row names.
-        rows = [[re.sub(r"^v(?=\d)", "", fold(cell)) for cell in rows[0]], *rows[1:]]
+        rows.insert(0, ["ch"] if width == 1 else numbered_header)
+        numbers.insert(0, 0)
+    elif list(map(fold, rows[0][:2])) == ["v1", "v2"]:  # V1 would be taken for row names.
+        rows[0] = [re.sub(r"^v(?=\d)", "", fold(cell)) for cell in rows[0]]
     elif grid.beside is not None and rows[0] == list(range(width)):
-        rows = [counted, *rows[1:]]
-    if beside := {k: x for k, x in (grid.beside or {}).items() if k not in rows[0]}:
-        columns = zip(*([name, *values] for name, values in beside.items()), strict=True)
-        rows = [[*row, *more] for row, more in zip(rows, columns, strict=True)]
+        rows[0] = numbered_header
+
+    for name, values in (grid.beside or {}).items():
+        if name not in rows[0]:
+            rows = [[*row, cell] for row, cell in zip(rows, [name, *values], strict=True)]
     return replace(grid, rows=rows, numbers=numbers), 0
+
+
+def _refuse_unknown_header(grid: Grid, first_history: int, width: int, reading: Reading) -> None:
+    """Stop if the row above the first history is a header, and not a title or a comment."""
+    if first_history == 0:
+        return
+    above = [cell for cell in grid.rows[first_history - 1] if fold(cell)]
+    if len(above) < width:
+        return
+    opening = fold(above[0])
+    if " " not in opening and not opening.startswith("#"):
+        reading.stop(
+            f"{grid.name}, row {grid.numbers[first_history - 1]}: the header needs {_WANTED}, but "
+            f"has {', '.join(map(quote, above[:15]))}. Name your own columns with --column."
+        )
 
 
 def _is_m_array(names: list[str]) -> bool:
@@ -100,126 +141,182 @@ def _is_m_array(names: list[str]) -> bool:
 
 
 def _is_long(names: list[str]) -> bool:
+    """Say whether a header is that of a table with a row for each capture."""
     return any(map(ANIMAL.fullmatch, names)) and bool({"date", "year", "occasion"} & set(names))
 
 
 def _widened(
     table: Table, rows: np.ndarray, kept: list[str], columns: dict[str, Any], title: str
 ) -> Table:
-    """Those rows and columns, and new ones whose faults are laid on the column `title`."""
+    """Keep some rows and columns, and add `columns`, whose faults are reported under `title`."""
     cells = table.cells[kept].iloc[rows].reset_index(drop=True)
     cells = pd.concat([cells, pd.DataFrame(columns, dtype=object)], axis=1)
     headers = {**dict.fromkeys(columns, title), **{name: table.headers[name] for name in kept}}
     return replace(table, cells=cells, rows=np.asarray(table.rows)[rows], headers=headers)
 
 
-def _from_m_array(table: Table) -> tuple[Table, Occasions]:
-    """Each release becomes an animal, which is lost when it is next caught."""
-    reading, later = table.reading, numbered(list(table.cells))
-    when = next(
-        (k for k in ("year", "occasion", "release", "cohort", ROW_NAMES) if k in table), None
-    )
-    if when is None:
-        times = np.arange(len(table.cells)) % len(later) + min(later.values()) - 1
-    else:
-        digits = table.each(when, lambda cell: re.fullmatch(r"\D*(\d{1,4})", fold(cell)))
-        table.refuse(when, digits.isna(), "{} is no occasion of release. Remove any row of totals.")
-        reading.finish()
-        times = np.array([int(match[1]) for match in digits])
-    labels = sorted({*later.values(), *times.tolist()})
-    if not set(times) - {times.min()} <= set(later.values()):
+def _from_m_array(table: Table) -> Layout:
+    """Turn an m-array into histories. Each release is an animal, lost when it is next caught."""
+    reading = table.reading
+    recapture_times = numbered(list(table.cells))
+    release_column = _first_present(table, ("year", "occasion", "release", "cohort", ROW_NAMES))
+    release_times = _release_times(table, release_column, recapture_times)
+    labels = sorted({*recapture_times.values(), *release_times.tolist()})
+    if not set(release_times) - {release_times.min()} <= set(recapture_times.values()):
         reading.stop(
             f"{table.name} looks like an m-array, but its rows and columns name different "
             "occasions. Name each row by its year of release, and each column by that of recapture."
         )
-    counts = np.zeros((len(times), len(labels) + 1))
-    for name, time in later.items():
-        counts[:, labels.index(time)] = found = table.numbers(name, whole=True).fillna(0)
-        table.refuse(name, (found > 0) & (time <= times), "{} were caught before their release.")
 
-    totals = [next(filter(kind.fullmatch, table.cells), "") for kind in (_RELEASED, _NEVER)]
-    rest = [table.numbers(name, whole=True) if name else None for name in totals]
-    never = rest[1] if rest[0] is None else rest[0] - counts.sum(axis=1)
-    assert never is not None
-    column = totals[0] or totals[1]
-    table.refuse(column, table.gaps(column), "{} is not a number of animals.")
-    table.refuse(column, never < 0, "{} were released, but more than that were caught again.")
-    if rest[1] is not None:
-        table.refuse(totals[1], (never - rest[1]).abs() > 0, "{} does not add up with its row.")
-    reading.finish()
-    counts[:, -1] = never
+    # There is a column for each occasion, and a last one for the animals never caught again.
+    counts = np.zeros((len(release_times), len(labels) + 1))
+    for name, time in recapture_times.items():
+        caught = table.numbers(name, whole=True).fillna(0)
+        too_early = (caught > 0) & (time <= release_times)
+        table.refuse(name, too_early, "{} were caught before their release.")
+        counts[:, labels.index(time)] = caught
+    released_column = next(filter(_RELEASED.fullmatch, table.cells), "")
+    never_column = next(filter(_NEVER.fullmatch, table.cells), "")
+    counts[:, -1] = _never_recaptured(table, released_column, never_column, counts.sum(axis=1))
 
     row, outcome = np.nonzero(counts)
-    columns: dict[str, Any] = {
-        str(time): 1 * ((times[row] == time) | (outcome == i)) for i, time in enumerate(labels)
-    }
-    columns["freq"] = np.where(outcome < len(labels), -1, 1) * counts[row, outcome]
-    kept = [name for name in table.cells if name not in (*later, *totals, when)]
+    columns: dict[str, Any] = {}
+    for i, time in enumerate(labels):
+        seen = (release_times[row] == time) | (outcome == i)
+        columns[str(time)] = seen.astype(int)
+    recaptured = outcome < len(labels)
+    columns["freq"] = np.where(recaptured, -1, 1) * counts[row, outcome]
     reading.note(
         f"{table.name} was read as an m-array. Each release is shown as an animal of its own, "
         "with a negative frequency if it was caught again. The likelihood is the same."
     )
-    wide = _widened(table, row, kept, columns, table.title(column))
-    return wide, Occasions(list(map(str, labels)), labels)
+    used = (*recapture_times, released_column, never_column, release_column)
+    kept = [name for name in table.cells if name not in used]
+    wide = _widened(table, row, kept, columns, table.title(released_column or never_column))
+    return Layout(wide, Occasions(list(map(str, labels)), labels), is_m_array=True)
 
 
-def _from_captures(table: Table, states: bool, steps: int | None) -> tuple[Table, Occasions]:
-    """An animal's covariates are those first recorded for it."""
-    reading, animal = table.reading, next(filter(ANIMAL.fullmatch, table.cells))
-    animal = "id" if "id" in table else animal
-    ids, (occasions, at, order) = table.labels(animal), _capture_times(table, steps)
-    used, codes = {animal, "date", "year", "occasion", "season", "month", "day", ROW_NAMES}, "1"
-    caught = pd.Series(True, ids.index)
+def _first_present(table: Table, columns: tuple[str, ...]) -> str | None:
+    return next((name for name in columns if name in table), None)
+
+
+def _release_times(table: Table, column: str | None, recapture_times: dict[str, int]) -> np.ndarray:
+    """Return the occasion of each row of an m-array. Without a `column`, the rows are in order."""
+    if column is None:
+        first_release = min(recapture_times.values()) - 1
+        return first_release + np.arange(len(table.cells)) % len(recapture_times)
+    digits = table.each(column, lambda cell: re.fullmatch(r"\D*(\d{1,4})", fold(cell)))
+    table.refuse(column, digits.isna(), "{} is no occasion of release. Remove any row of totals.")
+    table.reading.finish()
+    return np.array([int(match[1]) for match in digits])
+
+
+def _never_recaptured(
+    table: Table, released_column: str, never_column: str, recaptured: np.ndarray
+) -> pd.Series:
+    """Return how many of each row were never caught again. One column may be absent, and so ""."""
+    released = table.numbers(released_column, whole=True) if released_column else None
+    stated = table.numbers(never_column, whole=True) if never_column else None
+    never = stated if released is None else released - recaptured
+    assert never is not None
+    column = released_column or never_column
+    table.refuse(column, table.gaps(column), "{} is not a number of animals.")
+    table.refuse(column, never < 0, "{} were released, but more than that were caught again.")
+    if stated is not None:
+        table.refuse(never_column, (never - stated).abs() > 0, "{} does not add up with its row.")
+    table.reading.finish()
+    return never
+
+
+def _from_captures(table: Table, states: bool, steps: int | None) -> Layout:
+    """Turn a row for each capture into a row for each animal, which keeps its first covariates."""
+    reading = table.reading
+    id_column = "id" if "id" in table else next(filter(ANIMAL.fullmatch, table.cells))
+    ids = table.labels(id_column)
+    occasions, occasion_idx, order = _capture_times(table, steps)
+    caught, seen_columns = _rows_that_are_captures(table)
+    used = {id_column, "date", "year", "occasion", "season", "month", "day", ROW_NAMES}
+    used.update(seen_columns)
+
+    codes = pd.Series("1", ids.index)
+    if states:
+        state_column = _state_column(table)
+        used.add(state_column)
+        codes = table.labels(state_column).replace("0", "state 0")  # 0 cannot mean "not seen".
+        states_at_once = codes[caught].groupby([ids, occasion_idx]).transform("nunique")
+        table.refuse(
+            state_column,
+            states_at_once.reindex(ids.index) > 1,
+            "{} is one of two states for this animal on one occasion.",
+        )
+    covariates = [name for name in table.cells if name not in used]
+    _refuse_dead_recoveries(table, covariates)
+    reading.finish()
+
+    records = pd.DataFrame({"id": ids, "occasion": occasion_idx, "code": codes, "order": order})
+    captures = records[caught].sort_values(["occasion", "order"], kind="stable")
+    animal_idx, animals = pd.factorize(captures["id"])
+    if len(animals) * len(occasions.labels) > MAX_CELLS:
+        reading.too_large(table.name, f"{MAX_CELLS:,} animal-years")
+    histories = np.full((len(animals), len(occasions.labels)), "0", object)
+    histories[animal_idx, captures["occasion"]] = captures["code"]
+    reading.note(
+        f"{table.name} has a row for each capture: {len(captures):,} of {len(animals):,} animals. "
+        "Repeats within an occasion count once."
+    )
+
+    first_captures = captures.index[np.unique(animal_idx, return_index=True)[1]].to_numpy()
+    columns = dict(zip(occasions.columns, histories.T, strict=True))
+    wide = _widened(table, first_captures, covariates, columns, table.title(id_column))
+    for name in covariates:
+        if name == "age":  # Only the age at the first capture counts, even if it is missing.
+            continue
+        by_animal = table.cells[name].mask(table.gaps(name))[captures.index].groupby(animal_idx)
+        if name == "lost":
+            wide.cells[name] = by_animal.last().astype(object)
+        else:
+            wide.cells[name] = by_animal.first().astype(object)
+            if by_animal.nunique().max() > 1:
+                reading.note(f"Where an animal's {quote(name)} changes, the first value stands.")
+    if "freq" in wide:
+        reading.stop(f'{table.name} has a row for each capture, so it cannot have a "freq".')
+    return Layout(wide, occasions)
+
+
+def _rows_that_are_captures(table: Table) -> tuple[pd.Series, list[str]]:
+    """Mark the rows that no column such as `seen` denies, and list the columns of that sort."""
+    caught = pd.Series(True, range(len(table.cells)))
+    columns = []
     for name in filter(_SEEN.fullmatch, table.cells):
         words = table.each(name, fold)
         if words.isin(["0", "1", "true", "false", "yes", "no"]).all():
             caught &= words.isin(["1", "true", "yes"])
-            reading.note(f"Only the rows in which {quote(name)} is 1 or true are captures.")
-            used.add(name)
-    if states:
-        if not (name := next((k for k in _STATES if k in table), "")):
-            reading.stop(f"Which column of {table.name} has the state? Give --column state=NAME.")
-        reading.note(f"The states are those in the column {quote(table.title(name))}.")
-        codes = table.labels(name).replace("0", "state 0")  # Here 0 cannot mean "not seen".
-        moved = codes[caught].groupby([ids, at]).transform("nunique").reindex(ids.index) > 1
-        table.refuse(name, moved, "{} is one of two states for this animal on one occasion.")
-        used.add(name)
-    kept = [name for name in table.cells if name not in used]
-    for name in kept:
+            table.reading.note(f"Only the rows in which {quote(name)} is 1 or true are captures.")
+            columns.append(name)
+    return caught, columns
+
+
+def _state_column(table: Table) -> str:
+    column = _first_present(table, _STATES)
+    if column is None:
+        table.reading.stop(f"Which column of {table.name} has the state? Give --column state=NAME.")
+    table.reading.note(f"The states are those in the column {quote(table.title(column))}.")
+    return column
+
+
+def _refuse_dead_recoveries(table: Table, columns: list[str]) -> None:
+    for name in columns:
         if table.each(name, lambda cell: fold(cell) in ("dead", "found dead", "recovered")).any():
-            alive = next((x for x in map(label, table.cells[name]) if "dead" not in x.lower()), "")
-            reading.stop(
+            words = map(label, table.cells[name])
+            alive = next((word for word in words if "dead" not in word.lower()), "")
+            table.reading.stop(
                 f"{table.name}, column {quote(table.title(name))}: some animals were found dead, "
                 f"which is no recapture. Keep the live ones, as in --where {argument(name, alive)}."
             )
-    reading.finish()
-
-    every = pd.DataFrame({"id": ids, "at": at, "code": codes, "order": order})[caught]
-    every = every.sort_values(["at", "order"], kind="stable")
-    who, names = pd.factorize(every["id"])
-    if len(names) * len(occasions.labels) > MAX_CELLS:
-        reading.too_large(table.name, f"{MAX_CELLS:,} animal-years")
-    grid = np.full((len(names), len(occasions.labels)), "0", object)
-    grid[who, every["at"]] = every["code"]
-    reading.note(
-        f"{table.name} has a row for each capture: {len(every):,} of {len(names):,} animals. "
-        "Repeats within an occasion count once."
-    )
-    firsts = every.index[np.unique(who, return_index=True)[1]].to_numpy()
-    columns = dict(zip(occasions.columns, grid.T, strict=True))
-    wide = _widened(table, firsts, kept, columns, table.title(animal))
-    for name in [name for name in kept if name != "age"]:
-        values = table.cells[name].mask(table.gaps(name))[every.index].groupby(who)
-        wide.cells[name] = (values.last() if name == "lost" else values.first()).astype(object)
-        if name != "lost" and values.nunique().max() > 1:
-            reading.note(f"Where an animal's {quote(name)} changes, the first value stands.")
-    if "freq" in wide:
-        reading.stop(f'{table.name} has a row for each capture, so it cannot have a "freq".')
-    return wide, occasions
 
 
 def _capture_times(table: Table, steps: int | None) -> tuple[Occasions, pd.Series, pd.Series]:
-    """The occasions, each row's position among them, and a key that orders rows within one."""
+    """Return the occasions, each row's position among them, and a key to order rows within one."""
     reading = table.reading
     column = next(name for name in ("occasion", "year", "date") if name in table)
     times = read_times(table, column)
@@ -232,22 +329,30 @@ def _capture_times(table: Table, steps: int | None) -> tuple[Occasions, pd.Serie
         times["season"] = table.labels("season").str.lower()
         reading.finish()
     if (years % 1 > 0).any():
-        times["season"], years = (years % 1).map("{:g}".format).str[2:], years // 1
+        times["season"] = (years % 1).map("{:g}".format).str[2:]  # The digits after "0.".
+        years = years // 1
 
     if "season" in times and times["season"].groupby(years).nunique().max() > 1:
         keys = years.astype(int).astype(str) + " " + times["season"]
         # Without dates, only their names can show the order of the seasons.
-        by = times["season"] if dates is None else dates
-        rows = keys[by.sort_values(kind="stable").index].drop_duplicates().index
-        pairs = list(years[rows].astype(int)), list(times["season"][rows])
-        occasions = by_season(table, list(keys[rows]), *pairs, in_order=dates is not None)
+        sort_key = times["season"] if dates is None else dates
+        rows = keys[sort_key.sort_values(kind="stable").index].drop_duplicates().index
+        occasions = by_season(
+            table,
+            names=list(keys[rows]),
+            years=list(years[rows].astype(int)),
+            words=list(times["season"][rows]),
+            in_order=dates is not None,
+        )
     elif column == "date" and dates is not None and dates.nunique() - 1 == steps:
-        keys, days = dates.astype(str), dates.drop_duplicates()
+        keys = dates.astype(str)
+        days = dates.drop_duplicates()
         occasions = by_date(list(days.astype(str)), days)
     else:
         if "date" in times:
             _require_calendar_years(table, times["date"])
-        keys, labels = years.astype(int).astype(str), sorted(map(int, years.unique()))
+        keys = years.astype(int).astype(str)
+        labels = sorted(map(int, years.unique()))
         occasions = Occasions(list(map(str, labels)), labels)
     if len(occasions.labels) > MAX_OCCASIONS:
         reading.too_large(table.name, f"{MAX_OCCASIONS} occasions")
@@ -255,7 +360,9 @@ def _capture_times(table: Table, steps: int | None) -> tuple[Occasions, pd.Serie
 
 
 def _require_calendar_years(table: Table, dates: pd.Series) -> None:
-    months, advice = set(dates.dt.month), "Add a column `occasion` that numbers the occasions."
+    """Stop unless it makes sense to treat each calendar year of these dates as one occasion."""
+    months = set(dates.dt.month)
+    advice = "Add a column `occasion` that numbers the occasions."
     if dates.dt.year.nunique() < 3:
         table.reading.stop(f"{table.name} has captures in under three calendar years. {advice}")
     if months & {11, 12} and months & {1, 2} and not months >= {6, 7}:

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from support.data.tables.numbers import (
     MISSING_LABELS,
@@ -17,7 +18,7 @@ from support.data.tables.numbers import (
     looks_numeric,
     parse,
 )
-from support.data.tables.reading import MAX_YEARS, Reading, argument, fold, quote, tidy
+from support.data.tables.reading import MAX_YEARS, Reading, argument, first_few, fold, quote, tidy
 from support.data.tables.writing import spaced, unguard
 
 __all__: list[str] = []
@@ -28,7 +29,18 @@ _CODES_FOR_MISSING = -999, -9999, -99999
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Raw cells under our names. `rows` and `headers` say where each was in the file."""
+    """A file's raw cells under our column names, with the place in the file of each cell.
+
+    Attributes:
+        name: What messages call the file.
+        cells: The cells as they were stored.
+        rows: Each row's number in the file. If the file was turned on its side, each column has
+            its own array of numbers.
+        headers: The file's title for each column. A column that was stacked from several of the
+            file's has an array, with a title for each row.
+        delimiter: What separates the cells, if the file is text.
+        reading: Where faults and notes are recorded.
+    """
 
     name: str
     cells: pd.DataFrame
@@ -41,97 +53,122 @@ class Table:
         return column in self.cells
 
     def row(self, column: str, i: int) -> int:
-        """The row of the file from which a cell came."""
-        return int((self.rows[column] if isinstance(self.rows, Mapping) else self.rows)[i])
+        """Return the row of the file from which a column's cell number `i` came."""
+        rows = self.rows[column] if isinstance(self.rows, Mapping) else self.rows
+        return int(rows[i])
 
     def title(self, column: str) -> str:
-        """What the file calls it."""
+        """Return the file's own name for a column, or ours if the file has no single name."""
         header = self.headers[column]
         return header if isinstance(header, str) else column
 
     def chosen(self) -> Self:
-        """The rows that `--where` keeps. It may name a column as the file does, or as we do."""
-        keep, reading = np.ones(len(self.cells), bool), self.reading
+        """Return the rows that `--where` keeps. It may use the file's column names, or ours."""
+        reading = self.reading
+        keep = np.ones(len(self.cells), bool)
         for asked, values in reading.where.items():
-            for column in [c for c in self.cells if asked in (c, fold(self.title(c)))][:1]:
+            columns = [name for name in self.cells if asked in (name, fold(self.title(name)))]
+            if columns:
                 reading.unmatched.discard(asked)
-                names = self.each(column, label)
-                wanted = {label(value).lower(): value for value in values}
-                for absent in set(wanted) - set(names.str.lower()):
-                    found = [quote(name) for name in sorted(names.unique(), key=natural_order)]
-                    reading.stop(
-                        f"{self.name} has no row whose {quote(asked)} is {quote(wanted[absent])}. "
-                        f"It has {', '.join(found[:12])}{', ...' * (len(found) > 12)}."
-                    )
-                keep &= names.str.lower().isin(wanted).to_numpy()
+                keep &= self._rows_with(columns[0], values, asked)
         if keep.all():
             return self
         if not keep.any():
             reading.stop(f"No row of {self.name} meets every --where at once.")
-        given = " ".join(f"--where {argument(k, x)}" for k, v in reading.where.items() for x in v)
-        reading.note(f"{given} keeps {keep.sum():,} of the {len(keep):,} rows of {self.name}.")
-        rows: Any = self.rows
-        return replace(
-            self,
-            cells=self.cells[keep].reset_index(drop=True),
-            rows={k: v[keep] for k, v in rows.items()} if isinstance(rows, Mapping) else rows[keep],
-            headers={k: v if isinstance(v, str) else v[keep] for k, v in self.headers.items()},
+        given = " ".join(
+            f"--where {argument(column, value)}"
+            for column, values in reading.where.items()
+            for value in values
         )
+        reading.note(f"{given} keeps {keep.sum():,} of the {len(keep):,} rows of {self.name}.")
+        return self._subset(keep)
 
-    def refuse(self, column: str, bad: Any, problem: str | Callable[[int], str]) -> None:
+    def _rows_with(self, column: str, values: Sequence[object], asked: str) -> np.ndarray:
+        """Mark the rows that hold one of the values. `asked` is the user's name for the column."""
+        names = self.each(column, label)
+        wanted = {label(value).lower(): value for value in values}
+        absent = set(wanted) - set(names.str.lower())
+        if absent:
+            value = wanted[absent.pop()]
+            present = sorted(names.unique(), key=natural_order)
+            self.reading.stop(
+                f"{self.name} has no row whose {quote(asked)} is {quote(value)}. "
+                f"It has {first_few(map(quote, present), 12)}."
+            )
+        return names.str.lower().isin(wanted).to_numpy()
+
+    def _subset(self, keep: np.ndarray) -> Self:
+        rows: np.ndarray | Mapping[str, np.ndarray]
+        if isinstance(self.rows, Mapping):
+            rows = {column: numbers[keep] for column, numbers in self.rows.items()}
+        else:
+            rows = self.rows[keep]
+        headers = {
+            column: header if isinstance(header, str) else header[keep]
+            for column, header in self.headers.items()
+        }
+        cells = self.cells[keep].reset_index(drop=True)
+        return replace(self, cells=cells, rows=rows, headers=headers)
+
+    def refuse(self, column: str, bad: ArrayLike, problem: str | Callable[[int], str]) -> None:
         """Record a fault in each `bad` row. In `problem`, {} stands for what the cell holds."""
 
         def message(i: int) -> str:
-            cell, header = self.cells[column].iloc[i], self.headers[column]
-            found = "an empty cell" if not tidy(cell) or pd.isna(cell) else quote(cell)
+            cell = self.cells[column].iloc[i]
+            header = self.headers[column]
+            held = "an empty cell" if not tidy(cell) or pd.isna(cell) else quote(cell)
             title = quote(header if isinstance(header, str) else header[i])
-            text = problem(i) if callable(problem) else problem.replace("{}", found, 1)
+            text = problem(i) if callable(problem) else problem.replace("{}", held, 1)
             return f"{self.name}, row {self.row(column, i)}, column {title}: {text}"
 
         places = np.flatnonzero(bad).tolist()
         self.reading.refuse(map(message, places), len(places))
 
     def each(self, column: str, convert: Callable[[Any], Any]) -> pd.Series:
-        """Apply a function once to each distinct cell."""
+        """Return `convert` of every cell in a column. It is called once for each distinct cell."""
         codes, distinct = pd.factorize(self.cells[column])
         results = np.array([*map(convert, distinct), convert(None)], dtype=object)
         return pd.Series(results[codes], dtype=object)
 
     def is_numeric(self, column: str) -> bool:
-        """Whether most of what it holds is numbers."""
+        """Say whether most of the column's cells that are not missing are numbers."""
         given = ~self.each(column, is_missing).astype(bool)
         return bool(self.each(column, looks_numeric).sum() > given.sum() / 2)
 
     def numbers(self, column: str, *, whole: bool = False, signed: bool = False) -> pd.Series:
-        """Floats, with NaN for gaps and for faults."""
+        """Return a column as floats, with NaN for gaps and for the faults, which are recorded.
+
+        With `whole`, a fraction is a fault. Without `signed`, so is a negative number.
+        """
         mark = self._decimal_mark(column, whole)
         parsed = self.each(column, lambda cell: parse(cell, mark))
         values = parsed.astype(float)
-        faults = {
-            '{} is not a number. Leave a missing value empty, or write "NA".': parsed.map(
-                lambda value: value is None
-            ),
-            "{} may be a code for a missing value. If it is, leave the cell empty.": signed
-            & values.isin(_CODES_FOR_MISSING),
-            "{} is negative. Give 0 or more, or leave a gap empty.": (not signed) & (values < 0),
-            "{} is not a whole number.": whole & (values % 1 > 0),
-        }
+
+        unreadable = parsed.map(lambda value: value is None)
+        faults = {'{} is not a number. Leave a missing value empty, or write "NA".': unreadable}
+        if signed:
+            problem = "{} may be a code for a missing value. If it is, leave the cell empty."
+            faults[problem] = values.isin(_CODES_FOR_MISSING)
+        else:
+            faults["{} is negative. Give 0 or more, or leave a gap empty."] = values < 0
+        if whole:
+            faults["{} is not a whole number."] = values % 1 > 0
         for problem, bad in faults.items():
             self.refuse(column, bad, problem)
             values = values.mask(bad.astype(bool))
-        return values + 0.0  # Which turns -0 into 0.
+        return values + 0.0  # Adding zero turns -0 into 0.
 
     def gaps(self, column: str) -> pd.Series:
-        """Where nothing was entered."""
+        """Mark the rows in which a column is empty, or says that its value is missing."""
         return self.each(column, is_missing).astype(bool)
 
     def years(self) -> pd.Series:
-        """The column `year`, in which nothing may be missing."""
+        """Return the column `year` as floats. A gap is a fault here, and each fault is NaN."""
         mark = self._decimal_mark("year", whole=True)
         years = self.each("year", lambda cell: parse(cell, mark)).astype(float)
         bad = ~(years % 1 == 0) | (years.abs() > 10**6)
         dated = self.each("year", lambda cell: bool(re.search(r"\d[-/]\d", tidy(cell)))).any()
-        advice = " For dates and seasons, see `popdyn fit trend`." * bool(dated)
+        advice = " For dates and seasons, see `popdyn fit trend`." if dated else ""
         self.refuse("year", bad, f"{{}} is not a year. Give a whole number, such as 2004.{advice}")
         if bad.all():
             self.reading.stop()
@@ -141,79 +178,97 @@ class Table:
         return years.mask(bad | far)
 
     def labels(self, column: str) -> pd.Series:
-        """Names. Those that differ only in case are one, under its commonest spelling."""
+        """Return a column as names. Those that differ only in case get the commonest spelling."""
         names = self.each(column, label)
         counted = Counter(names)
-        commonest = {name.lower(): name for name in sorted(counted, key=lambda n: (counted[n], n))}
+        rarest_first = sorted(counted, key=lambda name: (counted[name], name))
+        commonest = {name.lower(): name for name in rarest_first}
         names = names.map({name: commonest[name.lower()] for name in counted})
         blank = names.str.lower().isin(MISSING_LABELS)
         self.refuse(column, blank, f"{{}} is not a name. Every row needs its {column}.")
         return names.mask(blank)
 
     def require_unique(self, keys: pd.DataFrame, advice: str) -> None:
-        """Refuse each row whose keys have appeared before."""
-        repeated, column = keys.duplicated() & keys.notna().all(axis=1), keys.columns[0]
-        if repeated.any():
-            if others := self.kinds_within(keys, set(keys)):
-                value = self.cells[others[0]].iloc[0]
-                advice += f" Or keep one kind, as in --where {argument(others[0], value)}."
-            firsts = keys.index.to_series().groupby([keys[name] for name in keys]).transform("min")
+        """Refuse each row whose keys have appeared before. `advice` ends each message."""
+        repeated = keys.duplicated() & keys.notna().all(axis=1)
+        if not repeated.any():
+            return
+        column = keys.columns[0]
+        if factors := self.kinds_within(keys, set(keys)):
+            level = self.cells[factors[0]].iloc[0]
+            advice += f" Or keep one kind, as in --where {argument(factors[0], level)}."
+        firsts = keys.index.to_series().groupby([keys[name] for name in keys]).transform("min")
 
-            def problem(i: int) -> str:
-                named = ", ".join(tidy(key) for key in keys.iloc[i])
-                first = self.row(column, int(firsts.iloc[i]))
-                return f"{named} appears twice; it is also in row {first}. {advice}"
+        def problem(i: int) -> str:
+            named = ", ".join(tidy(key) for key in keys.iloc[i])
+            first = self.row(column, int(firsts.iloc[i]))
+            return f"{named} appears twice; it is also in row {first}. {advice}"
 
-            self.refuse(column, repeated, problem)
+        self.refuse(column, repeated, problem)
 
     def kinds_within(self, keys: pd.DataFrame, used: set[str]) -> list[str]:
-        """Other columns that sort rows with the same keys into a few kinds, such as species."""
-        found, groups = [], [keys[name] for name in keys]
+        """List the factors, such as species, whose levels differ among rows with the same keys.
+
+        A factor is a column with few distinct values. The `used` columns are passed over.
+        """
+        groups = [keys[name] for name in keys]
         measured = {"", "count", "density", "se", "removals", "freq", "ch"}
-        for column in [name for name in self.cells if name not in used | measured]:
-            names = self.each(column, lambda cell: None if is_missing(cell) else fold(cell))
-            few = names.nunique() <= names.count() / 3 and names.count() > len(names) / 2
-            if few and names.groupby(groups).nunique().max() > 1:
-                found.append(column)
-        return found
+        factors = []
+        for column in self.cells:
+            if column in used or column in measured:
+                continue
+            levels = self.each(column, lambda cell: None if is_missing(cell) else fold(cell))
+            few_levels = levels.nunique() <= levels.count() / 3
+            mostly_filled = levels.count() > len(levels) / 2
+            if few_levels and mostly_filled and levels.groupby(groups).nunique().max() > 1:
+                factors.append(column)
+        return factors
 
     def require(self, columns: Sequence[str]) -> None:
-        """Stop unless the table has these."""
+        """Stop unless the table has all of these columns."""
         if absent := [name for name in columns if name not in self]:
-            found = ", ".join(quote(name) for name in self.cells if name)
-            self.reading.stop(f"{self.name} has no column {quote(absent[0])}, only {found}.")
+            present = ", ".join(quote(name) for name in self.cells if name)
+            self.reading.stop(f"{self.name} has no column {quote(absent[0])}, only {present}.")
 
     def _decimal_mark(self, column: str, whole: bool) -> str:
+        """Decide whether a column's decimal mark is "." or ",". Record a fault if nothing tells."""
         distinct = self.cells[column].unique()
         if mark := self.reading.decimal or evidence(distinct):
             return mark
-        if not (unclear := [cell for cell in distinct if is_ambiguous(cell)]):
+        unclear = [cell for cell in distinct if is_ambiguous(cell)]
+        if not unclear:
             return "."
+
+        # The sign in a cell such as "1,040" is the decimal mark, or else it parts the thousands,
+        # and then the other sign is the decimal mark.
         sign = "," if "," in unclear[0] else "."
-        grouping = "." if sign == "," else ","  # The decimal mark if `sign` parts the thousands.
-        # Among 870 and 925, "1,040" is a thousand and forty.
-        plain = [len(fold(cell)) for cell in distinct if re.fullmatch(r"\d+", fold(cell))]
+        other_sign = "." if sign == "," else ","
         if whole and any(parse(cell, sign) % 1 for cell in unclear):  # type: ignore[operator]
-            return grouping
+            return other_sign
         if mark := evidence(pd.unique(self.cells.to_numpy().ravel())):
             return mark
-        hundreds = max(plain, default=0) == 3
-        if hundreds and (sign, self.delimiter) in ((",", ","), (",", "\t"), (".", ";")):
-            return grouping
-        if sign == "." and self.delimiter != ";" and not hundreds:
+
+        # Among 870 and 925, "1,040" is a thousand and forty.
+        lengths = [len(fold(cell)) for cell in distinct if re.fullmatch(r"\d+", fold(cell))]
+        among_hundreds = max(lengths, default=0) == 3
+        if among_hundreds and (sign, self.delimiter) in ((",", ","), (",", "\t"), (".", ";")):
+            return other_sign
+        if sign == "." and self.delimiter != ";" and not among_hundreds:
             return "."
+
         first = np.arange(len(self.cells)) == list(self.cells[column]).index(unclear[0])
         ways = " or ".join(f"{parse(unclear[0], mark):g}" for mark in ".,")
         self.refuse(column, first, f'{{}} could be {ways}. Give --decimal "." or --decimal ",".')
-        return grouping
+        return other_sign
 
 
 def label(cell: Any) -> str:
-    """A name. One that was stored as a float, such as 12.0, is the whole number."""
-    return re.sub(r"^([0-9]+)\.0$", r"\1", spaced(unguard(tidy(cell))).translate(_WIDE_DIGITS))
+    """Return a cell as a name. One that was stored as a float, such as 12.0, becomes "12"."""
+    text = spaced(unguard(tidy(cell))).translate(_WIDE_DIGITS)
+    return re.sub(r"^([0-9]+)\.0$", r"\1", text)
 
 
-def natural_order(name: str) -> tuple[list[Any], str]:
-    """A sort key under which "unit 2" comes before "unit 10"."""
+def natural_order(name: str) -> tuple[list[int | str], str]:
+    """Return a sort key under which "unit 2" comes before "unit 10"."""
     parts = re.split(r"([0-9]{1,18})", name.lower())
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], name

@@ -15,42 +15,48 @@ __all__: list[str] = []
 def read_edges(
     source: Source, regions: pd.Series, reading: Reading
 ) -> tuple[str, list[tuple[str, str]]]:
-    """The file's name, and its pairs, spelled as in `regions`."""
+    """Return the file's name and its pairs of neighbours, spelled as they are in `regions`."""
     spelling = {name.lower(): name for name in regions.dropna().unique()}
 
-    def known(row: list[Any]) -> int:
-        return sum(label(cell).lower() in spelling for cell in row)
-
     def score(row: list[Any]) -> float:
-        return 1 + min(known(row), 2) if known(row) and sum(map(bool, map(tidy, row))) > 1 else 0
+        known = sum(label(cell).lower() in spelling for cell in row)
+        filled = sum(bool(tidy(cell)) for cell in row)
+        return 1 + min(known, 2) if known and filled > 1 else 0
 
-    grid, at = find_header(source, score, None, reading)
-    rows = [(n, list(map(label, row))) for n, row in zip(grid.numbers, grid.rows, strict=True)]
+    grid, first_pair = find_header(source, score, None, reading)
+    labels = [list(map(label, row)) for row in grid.rows]
+
     # A title, a header or a footnote names nothing that the pairs do.
-    named = {c.lower() for _, row in rows[at:] if sum(map(bool, row)) > 1 for c in row if c}
-    named |= set(spelling)
-    rows = [(n, row) for n, row in rows if named & set(map(str.lower, row))]
-    rows = [(n, row) for n, row in rows if not row[0].startswith("# ")]
-    first, second = _pair_of_columns([row for _, row in rows], set(spelling), grid.name, reading)
+    named = set(spelling)
+    for row in labels[first_pair:]:
+        names = [name.lower() for name in row if name]
+        if len(names) > 1:
+            named.update(names)
+    rows = [
+        (number, row)
+        for number, row in zip(grid.numbers, labels, strict=True)
+        if named & set(map(str.lower, row)) and not row[0].startswith("# ")
+    ]
+    columns = _pair_of_columns([row for _, row in rows], set(spelling), grid.name, reading)
 
     pairs = []
     for number, row in rows:
-        names = [(i, row[i] if i < len(row) else "") for i in (first, second)]
+        names = [row[column] if column < len(row) else "" for column in columns]
         reading.refuse(
-            f"{grid.name}, row {number}, column {i + 1}: {quote(name)} is not a region. Pair an "
-            "island with itself."
-            for i, name in names
+            f"{grid.name}, row {number}, column {column + 1}: {quote(name)} is not a region. Pair "
+            "an island with itself."
+            for column, name in zip(columns, names, strict=True)
             if name.lower() in MISSING_LABELS
         )
-        one, other = (spelling.setdefault(name.lower(), name) for _, name in names)
-        pairs.append((one, other))
+        region, neighbour = (spelling.setdefault(name.lower(), name) for name in names)
+        pairs.append((region, neighbour))
     return grid.name, pairs
 
 
 def _pair_of_columns(
     rows: list[list[str]], regions: set[str], name: str, reading: Reading
 ) -> tuple[int, int]:
-    """Of a table that may also have row numbers, weights or remarks."""
+    """Find the two columns of regions, among any row numbers, weights or remarks."""
     width = max(map(len, rows))
     columns = pd.DataFrame([row + [""] * (width - len(row)) for row in rows]).map(str.lower)
     columns = columns.loc[:, (columns != "").any()]

@@ -15,7 +15,9 @@ from support.data.tables.sources import Score, find_header
 
 __all__: list[str] = []
 
-ROW_NAMES = ""
+NumberedRow = tuple[int, list[Any]]  # A row's number in the file, and its cells.
+
+ROW_NAMES = ""  # Our name for a first column that has none.
 _SYNONYMS = {"years": "year", "yr": "year", "counts": "count", "frequency": "freq"}
 _UNNAMED = re.compile(r"|x|v1|\.\.\.1|unnamed: 0|row\.?names?|index")
 _YEAR = re.compile(r"(.*?)[ _.-]*(?<!\d)([12]\d{3})(?:\.0)?")
@@ -31,18 +33,20 @@ class Form:
 
 
 def read_table(source: Source, form: Form, reading: Reading) -> Table:
-    """A row for each year and label, whichever way the file was laid out."""
+    """Read a table with a row for each year and label, whichever way the file was laid out."""
     needed = {"year", *form.labels, form.value}
 
     def score(row: list[Any]) -> float:
         names = header_names(row, reading)
-        absent = set(form.labels) - set(names)
+        # Of two sheets, the one with more labels than this form is some other table.
+        penalty = 0.1 if "group" in set(names) - needed else 0
         if needed <= set(names):
-            # Of two sheets, the one with more labels than this form is some other table.
-            return 2 + len(form.labels) - 0.1 * ("group" in set(names) - needed)
-        wide = "year" not in names and year_columns(names, form.value)
-        if wide and len(absent) <= (names[0] == ROW_NAMES):
-            return 1.5 + len(form.labels) - 0.1 * ("group" in set(names) - needed)
+            return 2 + len(form.labels) - penalty
+        if "year" not in names and year_columns(names, form.value):
+            absent = set(form.labels) - set(names)
+            may_be_absent = 1 if names[0] == ROW_NAMES else 0  # Row names can stand for one label.
+            if len(absent) <= may_be_absent:
+                return 1.5 + len(form.labels) - penalty
         return len(needed & set(names)) / (len(needed) + 1)
 
     wanted = ", ".join(map(quote, ["year", *form.labels, form.value]))
@@ -51,16 +55,17 @@ def read_table(source: Source, form: Form, reading: Reading) -> Table:
 
 
 def header_names(row: list[Any], reading: Reading) -> list[str]:
-    """Our name for each column. One that a renamed column displaces gets none."""
+    """Return our name for each cell of a header. A column that `--column` displaces gets ""."""
     theirs = [fold(cell).removeprefix("'") for cell in row]
     taken = {reading.renames[name] for name in theirs if name in reading.renames}
-    usual = [
-        name if _SYNONYMS.get(name) in theirs else _SYNONYMS.get(name, name) for name in theirs
-    ]
-    names = [
-        reading.renames.get(own, "" if name in taken else name)
-        for own, name in zip(theirs, usual, strict=True)
-    ]
+    names = []
+    for name in theirs:
+        if name in reading.renames:
+            names.append(reading.renames[name])
+            continue
+        if name in _SYNONYMS and _SYNONYMS[name] not in theirs:
+            name = _SYNONYMS[name]
+        names.append("" if name in taken else name)
     if names and theirs[0] not in reading.renames and _UNNAMED.fullmatch(names[0]):
         names[0] = ROW_NAMES
     return names
@@ -75,104 +80,146 @@ def read_rows(
     unnamed: bool = False,
     repair: Callable[[Grid, int], tuple[Grid, int]] = lambda grid, at: (grid, at),
 ) -> Table:
-    """The rows below the header that `--where` keeps, without empty ones, comments or a footnote.
+    """Read the rows that `--where` keeps, leaving out empty ones, comments and any footnote.
 
-    A later column with no name is dropped, unless it is wanted as `unnamed`. `repair` may change
-    the grid, and the position of its header.
+    Args:
+        score: Says how much a row looks like the header.
+        wanted: Describes the header, for the message that says that there is none.
+        unnamed: Whether to keep the columns after the first that have no name.
+        repair: Takes the grid and the position of its header, and may change both.
     """
-    grid, at = repair(*find_header(source, score, wanted, reading))
-    header, body = list(grid.rows[at]), _body(grid, at, reading)
+    grid, header_row = repair(*find_header(source, score, wanted, reading))
+    body = _body(grid, header_row, reading)
+    header = list(grid.rows[header_row])
     while header and not tidy(header[-1]):
         header.pop()
-    # R's write.table numbers the rows, and leaves that column out of the header.
-    firsts = [row[0] for _, row in body]
-    longer = all(len(row) == len(grid.rows[at]) + 1 for _, row in body)
-    if longer and any(tidy(row[-1]) for _, row in body) and len(set(firsts)) == len(firsts):
-        spilt = grid.delimiter == "," and all(re.fullmatch(r"[12]\d{3}", cell) for cell in firsts)
-        header = header if spilt else [None, *header]
+    if _has_unheaded_row_names(grid, header_row, body):
+        header.insert(0, None)
     reading.unused -= {fold(cell) for cell in header}
 
-    names, width = header_names(header, reading), len(header)
-    spills = [(n, row) for n, row in body if len(row) > width and any(map(tidy, row[width:]))]
-    advice = " A comma in a number or name needs quotation marks." * (grid.delimiter == ",")
-    reading.refuse(
-        (
-            f"{grid.name}, row {n}, column {len(row)}: {quote(row[-1])} lies beyond the header's "
-            f"{width} columns.{advice}"
-            for n, row in spills
-        ),
-        len(spills),
-    )
-    cells = pd.DataFrame(
-        [row[:width] + [None] * (width - len(row)) for _, row in body], dtype=object
-    )
+    width = len(header)
+    _refuse_long_rows(grid, body, width, reading)
+    padded = [row[:width] + [None] * (width - len(row)) for _, row in body]
+    cells = pd.DataFrame(padded, dtype=object)
+    names = header_names(header, reading)
     if unnamed:
-        blank = [i > 0 and not tidy(header[i]) and any(map(tidy, cells[i])) for i in range(width)]
-        names = [f"column {i + 1}" if blank[i] else name for i, name in enumerate(names)]
+        for i in range(1, width):
+            if not tidy(header[i]) and any(map(tidy, cells[i])):
+                names[i] = f"column {i + 1}"
+    repeated = {name for name in names if name and names.count(name) > 1}
+    if repeated:
+        reading.stop(
+            f"{grid.name}, row {grid.numbers[header_row]}: two columns are called "
+            f"{quote(repeated.pop())}."
+        )
+
     kept = [i for i, name in enumerate(names) if name or i == 0]
-    for name in {name for name in names if name and names.count(name) > 1}:
-        reading.stop(f"{grid.name}, row {grid.numbers[at]}: two columns are called {quote(name)}.")
     cells = cells[kept].set_axis([names[i] for i in kept], axis=1)
     headers = {names[i]: tidy(header[i]) for i in kept}
-    rows, reading.tables = np.array([n for n, _ in body]), reading.tables + 1
-    return Table(grid.name, cells, rows, headers, grid.delimiter, reading).chosen()
+    numbers = np.array([number for number, _ in body])
+    reading.tables += 1
+    return Table(grid.name, cells, numbers, headers, grid.delimiter, reading).chosen()
 
 
-def _body(grid: Grid, at: int, reading: Reading) -> list[tuple[int, list[Any]]]:
-    header, body = grid.rows[at], []
-    wide = sum(bool(tidy(cell)) for cell in header) > 1
-    for number, row in zip(grid.numbers[at + 1 :], grid.rows[at + 1 :], strict=True):
+def _has_unheaded_row_names(grid: Grid, header_row: int, body: list[NumberedRow]) -> bool:
+    """R's write.table names each row in a first column, and leaves that out of the header."""
+    rows = [row for _, row in body]
+    if not all(len(row) == len(grid.rows[header_row]) + 1 for row in rows):
+        return False
+    firsts = [row[0] for row in rows]
+    if not any(tidy(row[-1]) for row in rows) or len(set(firsts)) < len(firsts):
+        return False
+    # If the rows start with years, the extra cell comes from a comma within a number.
+    are_years = grid.delimiter == "," and all(re.fullmatch(r"[12]\d{3}", cell) for cell in firsts)
+    return not are_years
+
+
+def _refuse_long_rows(grid: Grid, body: list[NumberedRow], width: int, reading: Reading) -> None:
+    too_long = [(number, row) for number, row in body if any(map(tidy, row[width:]))]
+    advice = " A comma in a number or name needs quotation marks." if grid.delimiter == "," else ""
+    messages = (
+        f"{grid.name}, row {number}, column {len(row)}: {quote(row[-1])} lies beyond the header's "
+        f"{width} columns.{advice}"
+        for number, row in too_long
+    )
+    reading.refuse(messages, len(too_long))
+
+
+def _body(grid: Grid, header_row: int, reading: Reading) -> list[NumberedRow]:
+    """Return the rows below the header that hold data."""
+    header = grid.rows[header_row]
+    start = header_row + 1
+    body = []
+    for number, row in zip(grid.numbers[start:], grid.rows[start:], strict=True):
         if row == header or all(cell is None or not str(cell).strip() for cell in row):
             continue
-        remark = str(row[0]).startswith("#") and not any(map(looks_numeric, row[1:]))
-        if not (remark or all(map(is_missing, row))):
+        is_comment = str(row[0]).startswith("#") and not any(map(looks_numeric, row[1:]))
+        if not (is_comment or all(map(is_missing, row))):
             body.append((number, row))
-    while wide and body and not any(map(tidy, body[-1][1][1:])):
-        if not re.search(r"[^\W\d_]{3}.* ", tidy(body[-1][1][0])):
-            break
-        reading.note(f"{grid.name}, row {body.pop()[0]} was taken to be a footnote.")
+    several_columns = sum(bool(tidy(cell)) for cell in header) > 1
+    while several_columns and body and _is_footnote(body[-1][1]):
+        number, _ = body.pop()
+        reading.note(f"{grid.name}, row {number} was taken to be a footnote.")
     if not body:
         reading.stop(f"{grid.name} has a header, but no rows below it.")
     return body
 
 
+def _is_footnote(row: list[Any]) -> bool:
+    """Say whether a row has several words in its first cell, and nothing else."""
+    return not any(map(tidy, row[1:])) and bool(re.search(r"[^\W\d_]{3}.* ", tidy(row[0])))
+
+
 def year_columns(names: list[str], value: str) -> dict[str, tuple[str, int]]:
-    """For each column such as `2004` or `rain_2004`, its quantity and year."""
-    found = {}
+    """Map each column such as `2004` or `rain_2004` to its quantity and its year.
+
+    A bare year holds the quantity `value`. The result is empty unless that has a run of years.
+    """
+    columns = {}
     for name in names:
         if match := _YEAR.fullmatch(name):
-            found[name] = value if match[1] in _BARE else match[1], int(match[2])
-    years = sorted(year for quantity, year in found.values() if quantity == value)
-    return found if len(years) >= 3 and 0 < np.median(np.diff(years)) <= 10 else {}
+            quantity = value if match[1] in _BARE else match[1]
+            columns[name] = quantity, int(match[2])
+    years = sorted(year for quantity, year in columns.values() if quantity == value)
+    return columns if len(years) >= 3 and 0 < np.median(np.diff(years)) <= 10 else {}
 
 
 def lengthen(wide: Table, form: Form) -> Table:
-    """From a column for each year to a row for each."""
+    """Turn a table with a column for each year into one with a row for each year and label."""
     by_year = year_columns(list(wide.cells), form.value)
     others = [name for name in wide.cells if name not in by_year]
-    years = sorted({year for _, year in by_year.values()})
     if form.labels:
-        stand_in = dict(zip([ROW_NAMES], set(form.labels) - set(others), strict=False))
-        index = np.tile(np.arange(len(wide.cells)), len(years))
-        cells = wide.cells[others].rename(columns=stand_in).iloc[index].reset_index(drop=True)
-        headers: dict[str, Any] = {stand_in.get(name, name): wide.headers[name] for name in others}
-        rows: Any = np.asarray(wide.rows)[index]
-        cells["year"] = np.repeat(years, len(wide.cells)).astype(object)
-        for quantity in dict.fromkeys(quantity for quantity, _ in by_year.values()):
-            column = {year: name for name, (of, year) in by_year.items() if of == quantity}
-            block = wide.cells.reindex(columns=[column.get(year, "\0") for year in years])
-            cells[quantity] = block.to_numpy(object).T.ravel()
-            titles = [wide.headers.get(column.get(year, ""), str(year)) for year in years]
-            headers[quantity] = np.repeat(titles, len(wide.cells))
-        headers["year"] = headers[form.value]
-    else:  # Each row is a quantity, named in the last column before the years.
-        cells, headers, rows = _turn(wide, form, by_year, others)
-    return Table(wide.name, cells, rows, headers, wide.delimiter, wide.reading).chosen()
+        return _stack_years(wide, form, by_year, others).chosen()
+    return _transpose(wide, form, by_year, others).chosen()
 
 
-def _turn(
+def _stack_years(
     wide: Table, form: Form, by_year: dict[str, tuple[str, int]], others: list[str]
-) -> tuple[pd.DataFrame, dict[str, Any], dict[str, np.ndarray]]:
+) -> Table:
+    """Lengthen a table in which each row is a site, a group or the like."""
+    years = sorted({year for _, year in by_year.values()})
+    absent = set(form.labels) - set(others)
+    renamed = {ROW_NAMES: absent.pop()} if absent else {}
+    index = np.tile(np.arange(len(wide.cells)), len(years))
+    cells = wide.cells[others].rename(columns=renamed).iloc[index].reset_index(drop=True)
+    cells["year"] = np.repeat(years, len(wide.cells)).astype(object)
+    headers = {renamed.get(name, name): wide.headers[name] for name in others}
+    for quantity in dict.fromkeys(quantity for quantity, _ in by_year.values()):
+        column = {year: name for name, (held, year) in by_year.items() if held == quantity}
+        # No column is called "\0", so a year that this quantity lacks comes out empty.
+        block = wide.cells.reindex(columns=[column.get(year, "\0") for year in years])
+        cells[quantity] = block.to_numpy(object).T.ravel()
+        titles = [wide.headers.get(column.get(year, ""), str(year)) for year in years]
+        headers[quantity] = np.repeat(titles, len(wide.cells))
+    headers["year"] = headers[form.value]
+    rows = np.asarray(wide.rows)[index]
+    return Table(wide.name, cells, rows, headers, wide.delimiter, wide.reading)
+
+
+def _transpose(
+    wide: Table, form: Form, by_year: dict[str, tuple[str, int]], others: list[str]
+) -> Table:
+    """Lengthen a table whose rows are quantities, named in the last of the `others` columns."""
     named = [None, *wide.cells[others[-1]]] if others else []
     quantities = header_names(named, wide.reading)[1:]
     wide.reading.unused -= set(map(fold, named))
@@ -188,7 +235,9 @@ def _turn(
     for name, (prefix, year) in by_year.items():
         for quantity, number, cell in zip(quantities, wide.rows, wide.cells[name], strict=True):
             key = quantity if prefix == form.value else prefix
-            columns.setdefault(key, {})[year], rows[key] = cell, number
+            columns.setdefault(key, {})[year] = cell
+            rows[key] = number
     cells = pd.DataFrame(columns, dtype=object).rename_axis("year").reset_index().astype(object)
     headers = dict.fromkeys(cells, cells["year"].astype(str).to_numpy())
-    return cells, headers, {name: np.full(len(cells), row) for name, row in rows.items()}
+    numbers = {name: np.full(len(cells), row) for name, row in rows.items()}
+    return Table(wide.name, cells, numbers, headers, wide.delimiter, wide.reading)

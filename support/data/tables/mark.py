@@ -22,32 +22,74 @@ _SUMMARY = re.compile(r"(recovery matrix|known fate|nest survival)", re.IGNORECA
 
 
 def is_mark_file(source: Source) -> bool:
-    """By its ending, or else by how it starts."""
+    """Say whether a source is a MARK file, by its ending or else by how it starts."""
+    if is_kind(source, ".inp"):
+        return True
+    if isinstance(source, pd.DataFrame):
+        return False
     with suppress(OSError, ValueError):
-        if not (is_kind(source, ".inp") or isinstance(source, pd.DataFrame)):
-            path = locate(source)[0]
-            if path.is_file():
-                with path.open("rb") as file:
-                    return bool(_START.match(file.read(2000)))
-    return is_kind(source, ".inp")
+        path, _ = locate(source)
+        if path.is_file():
+            with path.open("rb") as file:
+                return bool(_START.match(file.read(2000)))
+    return False
 
 
 def read_mark(
     source: Source, reading: Reading, groups: Sequence[str], covariates: Sequence[str]
 ) -> tuple[Table, list[str]]:
-    """A row for each record and group, and any intervals that the file states.
+    """Return a table with a row for each record and group, and any intervals that the file states.
 
-    A record is a history, a frequency for each group, and then any covariates.
+    A record is a history, a frequency for each group, and then any covariates. `groups` and
+    `covariates` are the user's names for those numbers, and may be empty.
     """
     name, text = read_text(source, reading)
     if max(text.count("\n"), text.count(";")) > MAX_ROWS:
         reading.too_large(name, f"{MAX_ROWS:,} rows")
-    if (opened := text.rfind("/*")) > text.rfind("*/"):
-        reading.stop(f"{name}, row {text.count(chr(10), 0, opened) + 1}: a comment never ends.")
-    text = re.sub(r"/\*.*?\*/", lambda m: " " + "\n" * m[0].count("\n"), text, flags=re.DOTALL)
-    records, settings = _statements(re.sub(r"(?m)(^|(?<=[\s;]))//.*", "", text))
-    for kind in filter(None, map(_SUMMARY.match, settings)):
-        reading.stop(f"{name} holds a {kind[0].lower()} summary, and not histories of recaptures.")
+    records, settings = _statements(_without_comments(text, name, reading))
+    for setting in settings:
+        if summary := _SUMMARY.match(setting):
+            reading.stop(
+                f"{name} holds a {summary[0].lower()} summary, and not histories of recaptures."
+            )
+    cells = _fields(records, name, reading)
+
+    group_names = _group_names(cells, settings, groups, len(covariates), name, reading)
+    first_covariate = 1 + len(group_names)
+    given = [fold(covariate) for covariate in covariates]
+    for position in range(len(given), cells.shape[1] - first_covariate):
+        given.append(f"cov{position + 1}")
+    reading.unused -= set(given)
+    extra = {
+        reading.renames.get(covariate, covariate): cells[column]
+        for column, covariate in enumerate(given, first_covariate)
+    }
+    if len(extra) < len(given) or {"ch", "freq", "group"} & set(extra):
+        reading.stop("Give each covariate its own name, other than ch, freq and group.")
+
+    parts = [
+        pd.DataFrame({"ch": cells[0], "freq": cells[column], "group": group, **extra})
+        for column, group in enumerate(group_names, 1)
+    ]
+    long = pd.concat(parts, ignore_index=True).astype(object)
+    rows = np.tile([number for number, _ in records], len(group_names))
+    headers = {column: column for column in long} | {"ch": "history", "freq": "frequency"}
+    reading.tables += 1
+    return Table(name, long, rows, headers, None, reading).chosen(), _stated_intervals(settings)
+
+
+def _without_comments(text: str, name: str, reading: Reading) -> str:
+    """Remove /* ... */ and // comments, and keep their line ends so that row numbers hold."""
+    last_opened = text.rfind("/*")
+    if last_opened > text.rfind("*/"):
+        row = text.count("\n", 0, last_opened) + 1
+        reading.stop(f"{name}, row {row}: a comment never ends.")
+    text = re.sub(r"(?s)/\*.*?\*/", lambda comment: " " + "\n" * comment[0].count("\n"), text)
+    return re.sub(r"(?m)(^|(?<=[\s;]))//.*", "", text)
+
+
+def _fields(records: list[Record], name: str, reading: Reading) -> pd.DataFrame:
+    """Return a row of fields for each record. All the records must have the same number."""
     if not records:
         reading.stop(f"{name} holds no histories.")
     width = int(pd.Series([len(fields) for _, fields in records]).mode().max())
@@ -58,59 +100,78 @@ def read_mark(
         if len(fields) != width or width < 2
     )
     reading.finish()
+    return pd.DataFrame([fields for _, fields in records])
 
-    cells, rows = pd.DataFrame([fields for _, fields in records]), [n for n, _ in records]
-    labels = {int(m[1]): tidy(m[2]).strip("\"'") for m in map(_LABEL.match, settings) if m}
-    stated = re.search(r"\bgroups\s*=\s*(\d{1,4})", " ".join(settings), re.IGNORECASE)
-    size = len(groups) or (int(stated[1]) if stated else max(labels, default=0))
-    size = size or _frequencies(cells, len(covariates), name, reading)
-    if not 0 < size < width - len(covariates):
+
+def _group_names(
+    cells: pd.DataFrame,
+    settings: list[str],
+    given: Sequence[str],
+    covariates: int,
+    name: str,
+    reading: Reading,
+) -> list[str]:
+    """Name each frequency: as the user has, or else as the file does, or else by its number."""
+    labels = {}
+    for setting in settings:
+        if match := _LABEL.match(setting):
+            labels[int(match[1])] = tidy(match[2]).strip("\"'")
+    if given:
+        count = len(given)
+    elif stated := re.search(r"\bgroups\s*=\s*(\d{1,4})", " ".join(settings), re.IGNORECASE):
+        count = int(stated[1])
+    else:
+        count = max(labels, default=0)
+    if count == 0:
+        count = _count_frequencies(cells, covariates, name, reading)
+    width = cells.shape[1]
+    if not 0 < count < width - covariates:
         reading.stop(
             f"{name} has {width - 1} numbers after each history, which are too few for the groups "
             "and covariates that were named."
         )
-    usual = ["all"] if size == 1 else [f"group {i + 1}" for i in range(size)]
-    names = list(groups) or [labels.get(i, x) for i, x in enumerate(usual, 1)]
-    if size > 1:
-        reading.note(f"The frequencies in {name} are those of {', '.join(map(quote, names))}.")
-    given = [
-        *map(fold, covariates),
-        *(f"cov{i}" for i in range(1, width - size)[len(covariates) :]),
-    ]
-    reading.unused -= set(given)
-    extra = {reading.renames.get(key, key): cells[i] for i, key in enumerate(given, size + 1)}
-    if len(extra) < len(given) or {"ch", "freq", "group"} & set(extra):
-        reading.stop("Give each covariate its own name, other than ch, freq and group.")
-    parts = [
-        pd.DataFrame({"ch": cells[0], "freq": cells[i], "group": group, **extra})
-        for i, group in enumerate(names, 1)
-    ]
-    long = pd.concat(parts, ignore_index=True).astype(object)
-    headers = {key: key for key in long} | {"ch": "history", "freq": "frequency"}
-    reading.tables += 1
-    times = next((x.split()[2:] for x in settings if x.lower().startswith("time interval")), [])
-    return Table(name, long, np.tile(rows, size), headers, None, reading).chosen(), times
+
+    if count == 1:
+        return list(given) or [labels.get(1, "all")]
+    names = list(given) or [labels.get(i, f"group {i}") for i in range(1, count + 1)]
+    reading.note(f"The frequencies in {name} are those of {', '.join(map(quote, names))}.")
+    return names
+
+
+def _stated_intervals(settings: list[str]) -> list[str]:
+    for setting in settings:
+        if setting.lower().startswith("time interval"):
+            return setting.split()[2:]
+    return []
 
 
 def _statements(text: str) -> tuple[list[Record], list[str]]:
-    """The records, and the other statements. A line's end serves if each line is a whole record."""
-    spanning: list[Record] = []
+    """Split the text into its records and its other statements.
+
+    A record ends at a semicolon, or at the end of a line if every line is a whole record.
+    """
+    by_semicolon: list[Record] = []
     by_line: list[Record] = []
-    settings, row = [], 1
+    settings = []
+    row = 1
     for statement in text.split(";"):
-        lines = [(n, x.split()) for n, x in enumerate(statement.split("\n"), row) if x.strip()]
-        row, whole = row + statement.count("\n"), " ".join(statement.split())
+        numbered_lines = enumerate(statement.split("\n"), row)
+        lines = [(number, line.split()) for number, line in numbered_lines if line.strip()]
+        row += statement.count("\n")
+        whole = " ".join(statement.split())
         if _SETTING.match(whole) or _SUMMARY.match(whole):
             settings.append(whole)
         elif lines:
-            spanning.append((lines[0][0], whole.split()))
+            first_row = lines[0][0]
+            by_semicolon.append((first_row, whole.split()))
             by_line += lines
-    alike = len({(len(fields), len(fields[0])) for _, fields in by_line}) == 1
-    return (by_line if alike or ";" not in text else spanning), settings
+    lines_alike = len({(len(fields), len(fields[0])) for _, fields in by_line}) == 1
+    records = by_line if lines_alike or ";" not in text else by_semicolon
+    return records, settings
 
 
-def _frequencies(cells: pd.DataFrame, covariates: int, name: str, reading: Reading) -> int:
-    """How many of the numbers after each history are frequencies, if only one answer is sound."""
+def _count_frequencies(cells: pd.DataFrame, covariates: int, name: str, reading: Reading) -> int:
+    """Work out how many of the numbers after each history are frequencies, or stop and ask."""
     numbers = cells.iloc[:, 1:]
     whole = numbers.apply(lambda column: column.str.fullmatch(r"-?\d+").all())
     most = max(1, int(whole.cummin().sum()))
@@ -128,14 +189,19 @@ def _frequencies(cells: pd.DataFrame, covariates: int, name: str, reading: Readi
 
 
 def live_of_pairs(codes: np.ndarray, freq: np.ndarray) -> int:
-    """How many animals suggest live-dead pairs: those whose story ends on an even occasion.
+    """Count the animals that suggest live-dead pairs, by being last seen on an even occasion.
 
-    It is 0 unless every capture on an even occasion is the animal's last, and never its first.
+    The count is 0 unless every capture on an even occasion is the animal's last, and never its
+    first. `codes` is shaped (history, occasion), and `freq` has the animals with each history.
     """
     seen = codes[freq != 0] > 0
+    animals = abs(freq[freq != 0])
     if seen.shape[1] % 2 or seen.shape[1] < 6:
         return 0
-    so_far, dead = seen.cumsum(axis=1)[:, 1::2], seen[:, 1::2]
-    if (dead & ((so_far < 2) | (so_far < so_far[:, -1:]))).any():
+    dead = seen[:, 1::2]
+    captures_so_far = seen.cumsum(axis=1)[:, 1::2]
+    is_first = captures_so_far < 2
+    seen_later = captures_so_far < captures_so_far[:, -1:]
+    if (dead & (is_first | seen_later)).any():
         return 0
-    return int(abs(freq[freq != 0])[dead[:, :-1].any(axis=1)].sum())
+    return int(animals[dead[:, :-1].any(axis=1)].sum())

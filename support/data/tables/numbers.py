@@ -27,6 +27,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    """Build the pattern of a number with this decimal mark, and this mark between thousands."""
     group = rf"[{grouping} '\u2019_]"
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII)
@@ -36,12 +37,12 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def is_missing(cell: Any) -> bool:
-    """Whether it is empty, or one of the usual ways to say so."""
+    """Say whether a cell is empty, or holds one of the usual words for a missing value."""
     return cell is None or fold(cell) in _MISSING or cell == "None"
 
 
 def parse(cell: Any, mark: str) -> float | None:
-    """Its value under this decimal mark: NaN if it is missing, and None if it is no number."""
+    """Read a cell with this decimal mark. Return NaN if it is missing, and None if no number."""
     if is_missing(cell):
         return math.nan
     if isinstance(cell, numbers.Real):
@@ -55,22 +56,29 @@ def parse(cell: Any, mark: str) -> float | None:
 
 
 def looks_numeric(cell: Any) -> bool:
-    """Whether it is a number under either mark."""
+    """Say whether a cell is a number under either decimal mark."""
     return not is_missing(cell) and (parse(cell, ".") is not None or parse(cell, ",") is not None)
 
 
 def evidence(cells: Iterable[Any]) -> str | None:
-    """The mark shown by those cells, such as 0.5 or 1,234.5, that can be read only one way."""
-    votes = 0
+    """Return the decimal mark that most cells such as 0.5 or 1,234.5 show, or None for a tie."""
+    with_point = 0
+    with_comma = 0
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
-            votes += (parse(cell, ".") is not None) - (parse(cell, ",") is not None)
-    return None if votes == 0 else "." if votes > 0 else ","
+            if parse(cell, ".") is not None:
+                with_point += 1
+            if parse(cell, ",") is not None:
+                with_comma += 1
+    if with_point == with_comma:
+        return None
+    return "." if with_point > with_comma else ","
 
 
 def is_ambiguous(cell: Any) -> bool:
-    """Whether it is like 1,234, which is a thousand times larger one way than the other."""
+    """Say whether a cell is like 1,234, whose value depends on which the decimal mark is."""
     if not isinstance(cell, str) or not ("." in cell or "," in cell):
         return False
-    point, comma = parse(cell, "."), parse(cell, ",")
+    point = parse(cell, ".")
+    comma = parse(cell, ",")
     return point is not None and comma is not None and abs(point - comma) > 0

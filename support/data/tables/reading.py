@@ -31,18 +31,40 @@ _INVISIBLE = re.compile(
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells as they were stored: text, numbers or None. Each row has its number in the file."""
+    """The cells of a file, sheet or R object, as they were stored.
+
+    Attributes:
+        name: What messages call it.
+        rows: The cells, each of which is text, a number or None.
+        numbers: Each row's number in the file.
+        delimiter: What separates the cells, if the file is text.
+        beside: For a table in an R list, the list's vectors that have one value for each row.
+        from_vectors: Whether it was put together from an R list's vectors, and is no R table.
+    """
 
     name: str
     rows: list[list[Any]]
     numbers: Sequence[int]
     delimiter: str | None = None
-    beside: Mapping[str, list[Any]] | None = None  # In an R list, vectors with a value a row.
-    loose: bool = False  # Whether it was gathered from such vectors, and is no table of R's.
+    beside: Mapping[str, list[Any]] | None = None
+    from_vectors: bool = False
 
 
 class Reading:
-    """Shared by all the files of one analysis, so that their faults are reported together."""
+    """The options for reading one analysis's files, and the notes and faults that reading gives.
+
+    All the files share one `Reading`, so that their faults are reported together.
+
+    Attributes:
+        renames: Our name for each column that `--column` names, keyed by the user's name.
+        unused: The user's names in `renames` that no file has had so far.
+        where: The values that `--where` keeps, keyed by column.
+        unmatched: The columns in `where` that no file has had so far.
+        tables: How many tables have been read.
+        notes: The choices that were made for the user.
+        inputs: The SHA-256 of each source, keyed by its name.
+        advice: Lines to add to an error, each keyed by a pattern that the error must match.
+    """
 
     def __init__(
         self,
@@ -68,15 +90,16 @@ class Reading:
             fold(column): list(values) if isinstance(values, list | tuple | set) else [values]
             for column, values in (where or {}).items()
         }
-        self.unmatched, self.tables = set(self.where), 0
+        self.unmatched = set(self.where)
+        self.tables = 0
         self.notes: list[str] = []
-        self.inputs: dict[str, str] = {}  # The SHA-256 of each source.
-        self.advice: dict[str, str] = {}  # A last line for any refusal that matches its key.
+        self.inputs: dict[str, str] = {}
+        self.advice: dict[str, str] = {}
         self._problems: list[str] = []
         self._count = 0
 
     def read_bytes(self, path: Path) -> bytes:
-        """A file's contents, if it is within the limit."""
+        """Return a file's contents and record its checksum. An empty or huge file is refused."""
         try:
             with path.open("rb") as file:
                 too_big = os.fstat(file.fileno()).st_size > MAX_BYTES
@@ -93,7 +116,9 @@ class Reading:
     def record(self, name: str, content: bytes) -> None:
         """Remember a source's checksum."""
         digest = hashlib.sha256(content).hexdigest()
-        self.inputs[name if self.inputs.get(name, digest) == digest else f"{name} (2)"] = digest
+        if name in self.inputs and self.inputs[name] != digest:
+            name = f"{name} (2)"
+        self.inputs[name] = digest
 
     def note(self, text: str) -> None:
         """Tell the user of a choice that was made for them."""
@@ -102,16 +127,17 @@ class Reading:
 
     def refuse(self, messages: Iterable[str], count: int | None = None) -> None:
         """Record faults and go on. Given their `count`, only the first few are put into words."""
-        made = 0
+        taken = 0
         for message in messages:
-            if len(self._problems) >= _SHOWN and count is not None:
+            full = len(self._problems) >= _SHOWN
+            if full and count is not None:
                 break
-            if message not in self._problems and len(self._problems) < _SHOWN:
+            if message in self._problems:
+                self._count -= 1  # A fault that is met twice counts once.
+            elif not full:
                 self._problems.append(message)
-            elif message in self._problems:
-                self._count -= 1
-            made += 1
-        self._count += made if count is None else count
+            taken += 1
+        self._count += taken if count is None else count
 
     def finish(self) -> None:
         """Raise every fault so far, if there is one."""
@@ -120,11 +146,21 @@ class Reading:
 
     def stop(self, message: str | None = None) -> NoReturn:
         """Raise this fault, after which reading cannot go on, with all the earlier ones."""
-        lines, more = list(self._problems), self._count - len(self._problems)
-        lines += [f"... and {more:,} more."] * (more > 0) + ([message] if message else [])
-        heading = [f"{self._count + bool(message):,} problems were found."] * (len(lines) > 1)
-        lines += [text for sign, text in self.advice.items() if re.search(sign, "\n".join(lines))]
-        raise InputError("\n".join(heading + lines)) from None
+        lines = list(self._problems)
+        total = self._count
+        not_shown = total - len(self._problems)
+        if not_shown > 0:
+            lines.append(f"... and {not_shown:,} more.")
+        if message:
+            lines.append(message)
+            total += 1
+        faults = "\n".join(lines)
+        if len(lines) > 1:
+            lines.insert(0, f"{total:,} problems were found.")
+        for pattern, advice in self.advice.items():
+            if re.search(pattern, faults):
+                lines.append(advice)
+        raise InputError("\n".join(lines)) from None
 
     def too_large(self, name: str, limit: str) -> NoReturn:
         """Stop at a limit on size."""
@@ -132,7 +168,7 @@ class Reading:
 
 
 def tidy(cell: Any) -> str:
-    """A cell as text, without stray spaces or invisible characters."""
+    """Return a cell as text, without stray spaces or invisible characters."""
     if cell is None:
         return ""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
@@ -141,16 +177,24 @@ def tidy(cell: Any) -> str:
 
 
 def fold(cell: Any) -> str:
-    """The form in which two names are compared."""
+    """Return a cell as tidy lower-case text, which is the form in which names are compared."""
     return tidy(cell).lower()
 
 
 def argument(name: Any, value: Any) -> str:
-    """NAME=VALUE for a command that we suggest, safe to paste into a shell."""
+    """Return NAME=VALUE for a command that we suggest, quoted so that it is safe in a shell."""
     return shlex.quote(f"{tidy(name)}={tidy(value)}")
 
 
 def quote(cell: Any) -> str:
-    """A cell for a message."""
+    """Return a cell in quotation marks for a message, cut short if it is long."""
     text = tidy(cell)
     return f'"{text[:40]}..."' if len(text) > 43 else f'"{text}"'
+
+
+def first_few(items: Iterable[object], most: int) -> str:
+    """Join the first `most` items with commas for a message, and add "..." if there are more."""
+    texts = [str(item) for item in items]
+    if len(texts) > most:
+        texts = [*texts[:most], "..."]
+    return ", ".join(texts)

@@ -19,7 +19,10 @@ _USUAL = ["utf-8", "cp1252"]
 
 
 def read_shapefile(path: Path, layer: str | None, reading: Reading) -> dict[str, Any]:
-    """`path` is the zip file, or any of the shapefile's parts. `layer` picks one within a zip."""
+    """Read a shapefile, and return it as a GeoJSON FeatureCollection.
+
+    `path` is a zip file, or any of the shapefile's parts. `layer` picks one within a zip file.
+    """
     import shapefile
 
     zipped = path.suffix.lower() == ".zip"
@@ -43,7 +46,8 @@ def read_shapefile(path: Path, layer: str | None, reading: Reading) -> dict[str,
 
 
 def _features(reader: Any) -> list[dict[str, Any]]:
-    shapes, names = reader.shapes(), [field[0] for field in reader.fields[1:]]
+    shapes = reader.shapes()
+    names = [field[0] for field in reader.fields[1:]]
     if len(shapes) != len(reader):
         raise ValueError(f"it has {len(shapes)} outlines, but {len(reader)} records")
     return [
@@ -57,14 +61,18 @@ def _features(reader: Any) -> list[dict[str, Any]]:
 
 
 def _encodings(declared: bytes, reading: Reading) -> list[str]:
-    """ArcGIS writes "1252", "ANSI 1252" or "88591" where Python says "cp1252" or "8859-1"."""
+    """List the encodings to try, starting with the one that the .cpg file has `declared`.
+
+    ArcGIS writes "1252", "ANSI 1252" or "88591" where Python says "cp1252" or "8859-1".
+    """
     name = declared.decode("ascii", "ignore").strip()
     name = re.sub(r"^8859", "iso8859-", re.sub(r"^(ANSI|OEM) *", "", name, flags=re.I))
     try:
         stated = [codecs.lookup(name).name]
     except (LookupError, ValueError):
         stated = []
-    return list(dict.fromkeys([*stated, *([reading.encoding] if reading.encoding else _USUAL)]))
+    others = [reading.encoding] if reading.encoding else _USUAL
+    return list(dict.fromkeys(stated + others))
 
 
 def _from_folder(path: Path, reading: Reading) -> dict[str, bytes]:
@@ -89,7 +97,8 @@ def _from_zip(path: Path, layer: str | None, reading: Reading) -> dict[str, byte
                 and layer in (None, name.stem, name.name, str(name))
             ]
             if not layers:
-                reading.stop(f"{path.name} holds no shapefile{f' called {layer!r}' * bool(layer)}.")
+                called = f" called {layer!r}" if layer else ""
+                reading.stop(f"{path.name} holds no shapefile{called}.")
             if len(layers) > 1:
                 choices = " or ".join(f"{path.name}::{name}" for name in layers)
                 reading.stop(f"{path.name} holds more than one shapefile. Give {choices}.")

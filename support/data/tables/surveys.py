@@ -38,7 +38,7 @@ KNOWN = {"year", "date", "month", "day", "effort", "cv", ROW_NAMES, *_OTHER_NAME
 
 
 def read_surveys(source: Source, reading: Reading, spoken_for: set[str], wide: bool) -> Table:
-    """A row for each count, with a `year` or `date` and a `count`. Each guess leaves a note.
+    """Read a table with a row for each `count`, and a `year` or `date`. Each guess leaves a note.
 
     `spoken_for` are columns that the user has named for something else. If `wide`, each other
     column of numbers is a site.
@@ -51,9 +51,15 @@ def read_surveys(source: Source, reading: Reading, spoken_for: set[str], wide: b
         if not timed and year_columns(names, "count"):
             return 2.5
         if len(names) < 2 or any(map(looks_numeric, row)):
-            return 0.1 * (timed + counted)
-        unnamed = names[0] == ROW_NAMES and any(names[1:])
-        return 2.0 * timed + counted + ("count" in names) / 2 or 1.0 * (unnamed and all(names[2:]))
+            return 0.1 * [timed, counted].count(True)  # No header, but worth showing in an error.
+        points = 0.0
+        if timed:
+            points += 2
+        if counted:
+            points += 1.5 if "count" in names else 1
+        if points == 0 and names[0] == ROW_NAMES and any(names[1:]) and all(names[2:]):
+            return 1  # The row names may be the years.
+        return points
 
     wanted = '"year" or "date", and "count" (or a column for each year)'
     table = read_rows(source, score, wanted, reading, unnamed=True)
@@ -83,25 +89,24 @@ def read_surveys(source: Source, reading: Reading, spoken_for: set[str], wide: b
 
 
 def _guess(table: Table, ours: str, theirs: str) -> Table:
+    """Rename the column `theirs` to `ours`, and tell the user so."""
     title = table.title(theirs)
     named = f"The column {quote(title)}" if title else "The column with no name"
     table.reading.note(f"{named} was read as the {ours}. If it is not, give --column {ours}=NAME.")
-    return _renamed(table, ours, theirs)
-
-
-def _renamed(table: Table, ours: str, theirs: str) -> Table:
     headers = {**table.headers, ours: table.headers[theirs]}
     return replace(table, cells=table.cells.rename(columns={theirs: ours}), headers=headers)
 
 
 def _with_time(table: Table, spoken_for: set[str]) -> Table:
+    """Return the table with a column `year` or `date`, which may have to be made or guessed."""
     if "year" in table or "date" in table:
         return _with_months(table) if "month" in table and "date" not in table else table
     if year_columns(list(table.cells), "count"):
         labels = [name for name in table.cells if not re.search(r"\d{4}", name)]
         if "site" not in table and len(table.cells) > 1 and labels == [ROW_NAMES]:
             rows = header_names([None, *table.cells[ROW_NAMES]], table.reading)
-            table = table if "count" in rows else _guess(table, "site", ROW_NAMES)
+            if "count" not in rows:
+                table = _guess(table, "site", ROW_NAMES)
         by_row = "site" in table or (len(table.cells) > 1 and not _names_quantities(table, labels))
         return lengthen(table, Form("count", ("site",) if by_row else ()))
 
@@ -109,17 +114,18 @@ def _with_time(table: Table, spoken_for: set[str]) -> Table:
     likely = [name for name in names if re.fullmatch(_WHEN, name)]
     likely = likely or [name for name in names if _holds_years(table, name)]
     unnamed = [name for name in likely if not table.title(name)]
-    if len(likely := unnamed or likely) != 1:
-        found = ", ".join(quote(table.title(name)) for name in table.cells)
+    likely = unnamed or likely
+    if len(likely) != 1:
+        titles = ", ".join(quote(table.title(name)) for name in table.cells)
         table.reading.stop(
-            f'{table.name} needs a column "year" or "date", but has {found}. Name your own with '
+            f'{table.name} needs a column "year" or "date", but has {titles}. Name your own with '
             "--column, as in --column year=Jahr."
         )
     return _guess(table, "year", likely[0])
 
 
 def _names_quantities(table: Table, labels: list[str]) -> bool:
-    """Whether its rows are the count, its error and so on, and not sites or species."""
+    """Say whether the table's rows are the count, its error and so on, and not sites or species."""
     rows = [None, *table.cells[labels[-1]]] if labels else []
     return "count" in header_names(rows, table.reading)
 
@@ -147,7 +153,7 @@ def _with_months(table: Table) -> Table:
 
 
 def _stack(table: Table, sites: list[str]) -> Table:
-    """From a column for each site."""
+    """Turn a column for each site into a row for each site and time."""
     index = np.tile(np.arange(len(table.cells)), len(sites))
     titles = np.repeat([table.title(name) or name for name in sites], len(table.cells))
     cells = table.cells.drop(columns=sites).iloc[index].reset_index(drop=True)

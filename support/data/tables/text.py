@@ -29,7 +29,7 @@ _GARBLED = re.compile(
 
 
 def decode(content: bytes, name: str, reading: Reading) -> str:
-    """Follow a byte-order mark, then the user's word, then what the bytes allow."""
+    """Decode a file by its byte-order mark, or else by `--encoding`, or else as its bytes allow."""
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     start = content[:2000]
     if not marked and start.count(0) > len(start) / 5:
@@ -50,9 +50,10 @@ def decode(content: bytes, name: str, reading: Reading) -> str:
 
 
 def _legacy(content: bytes, name: str, reading: Reading) -> str:
+    """Decode a file that is not UTF-8 as Windows-1252, or stop if that garbles it."""
     text = content.decode("cp1252", "replace")
-    if "\0" not in text and (found := _GARBLED.search(text)):
-        row = len(_LINE_END.findall(text, 0, found.start()))
+    if "\0" not in text and (garbled := _GARBLED.search(text)):
+        row = len(_LINE_END.findall(text, 0, garbled.start()))
         line = re.split(rb"\r\n?|\n", content, maxsplit=row + 1)[row][:60]
         guesses = "mac_roman", "cp1250", "cp1251", "cp850", "shift_jis", "gbk"
         shown = "".join(f"\n  {codec}: {line.decode(codec, 'replace')!r}" for codec in guesses)
@@ -65,7 +66,7 @@ def _legacy(content: bytes, name: str, reading: Reading) -> str:
 
 
 def previews(text: str, name: str) -> Iterator[Grid]:
-    """The first rows under each delimiter that the file could have."""
+    """Yield the first rows of the text, split by each delimiter that it could have."""
     declared = re.match(r'"?sep=(.)"?[,;\s]*?\n', text, re.IGNORECASE)
     lines = text[:200_000].split("\n")[:200]
     for delimiter in [declared[1]] if declared else DELIMITERS:
@@ -77,12 +78,13 @@ def previews(text: str, name: str) -> Iterator[Grid]:
 
 
 def split(text: str, name: str, delimiter: str, reading: Reading) -> Grid:
-    """Every row, numbered by the line on which it starts."""
+    """Split the whole text into rows, each numbered by the line on which it starts."""
     if text.count("\n") > MAX_ROWS:
         reading.too_large(name, f"{MAX_ROWS:,} rows")
     if delimiter != " " and text.count(delimiter) > MAX_CELLS:
         reading.too_large(name, f"{MAX_CELLS:,} cells")
-    reader, numbers = _reader(io.StringIO(text + "\n\0"), delimiter), [1]
+    reader = _reader(io.StringIO(text + "\n\0"), delimiter)
+    numbers = [1]
     rows: list[list[str]] = []
     try:
         for row in reader:

@@ -21,25 +21,28 @@ _EXAMPLES = "Give a year (2004), a season (2004/05) or a date (2004-05-31)."
 
 
 def read_times(table: Table, column: str, order: str | None = None) -> pd.DataFrame:
-    """A `year` or a `date` for each row, and a `season` if the cells name one. Faults are NaN."""
+    """Read a column as a `year` or a `date` for each row, with a `season` if the cells name one.
+
+    Faults are recorded, and become NaN. `order` is "dmy" or "mdy", or None to let the dates show.
+    """
     text = table.each(column, lambda cell: "" if is_missing(cell) else fold(cell).lstrip("'"))
     given = [cell for cell in text.unique() if cell]
     if (seasons := _seasons(table, text, given)) is not None:
-        found = seasons
-    elif np.mean([_is_year(cell) for cell in given] or [True]) > 0.5:
-        found = _years(table, column)
+        times = seasons
+    elif not given or np.mean([_is_year(cell) for cell in given]) > 0.5:
+        times = _years(table, column)
     else:
-        found = pd.DataFrame({"date": _dates(table, column, text, given, order)})
+        times = pd.DataFrame({"date": _dates(table, column, text, given, order)})
 
-    when = found.iloc[:, 0]
-    years = when.dt.year if "date" in found else when
-    if "date" not in found:
+    when = times.iloc[:, 0]
+    years = when.dt.year if "date" in times else when
+    if "date" not in times:
         table.refuse(column, when.isna(), f"{{}} is not a year like the others. {_EXAMPLES}")
     if when.isna().all():
         table.reading.stop()
     far = (years - years.quantile(0.5, "lower")).abs() > MAX_YEARS / 4
     table.refuse(column, far, f"{{}} is over {MAX_YEARS // 4} years from the rest. Mistyped?")
-    return found.mask(far)
+    return times.mask(far)
 
 
 def _is_year(cell: str) -> bool:
@@ -47,8 +50,9 @@ def _is_year(cell: str) -> bool:
 
 
 def _years(table: Table, column: str) -> pd.DataFrame:
-    years = table.numbers(column, signed=True) if _has_fractions(table, column) else None
-    if years is None:
+    if _has_fractions(table, column):
+        years = table.numbers(column, signed=True)
+    else:
         years = table.each(column, _whole_year).astype(float)
     if years.median() > 3000 or (column == "date" and not 1000 < years.median() < 3000):
         first = quote(table.cells[column][years.first_valid_index()])
@@ -60,7 +64,7 @@ def _years(table: Table, column: str) -> pd.DataFrame:
 
 
 def _has_fractions(table: Table, column: str) -> bool:
-    """2004.5 has one. In 2,004 and 2.004 the mark parts the thousands."""
+    """Say whether any year is like 2004.5. In 2,004 and 2.004 the mark parts the thousands."""
     return any(
         re.fullmatch(r"(\d{4}|\d\d?)[.,]\d+", fold(cell))
         and not re.fullmatch(r"[12][.,]\d{3}", fold(cell))
@@ -74,14 +78,18 @@ def _whole_year(cell: Any) -> float:
 
 
 def _seasons(table: Table, text: pd.Series, given: list[str]) -> pd.DataFrame | None:
-    """2004/05, or "spring 2004". A column such as 2004-05, 2004-11 is months."""
-    starts, months = {}, 0
+    """Read cells such as 2004/05 or "spring 2004", or return None if most are something else.
+
+    A column such as 2004-05, 2004-11 holds months, and not seasons.
+    """
+    starts = {}
+    months = 0
     for cell in given:
         if match := _SEASON.fullmatch(cell):
             if str(int(match[1]) + 1).endswith(match[2]):
                 starts[cell] = int(match[1])
-            else:
-                months += int(match[2]) <= 12
+            elif int(match[2]) <= 12:
+                months += 1
     if len(starts) > len(given) / 2 and not months:
         cell, year = next(iter(starts.items()))
         table.reading.note(f"A season is named by the year in which it starts: {cell} is {year}.")
@@ -96,17 +104,20 @@ def _seasons(table: Table, text: pd.Series, given: list[str]) -> pd.DataFrame | 
 
 
 def month_of(cell: Any) -> int | None:
-    """From its number, or three or more letters of its English name."""
+    """Return a month's number, from that or from three or more letters of its English name."""
     word = fold(cell).rstrip(".")
     if word.isdecimal():
         return int(word) if 1 <= int(word) <= 12 else None
-    names = enumerate(_MONTHS.split(), 1)
-    return next((n for n, name in names if len(word) > 2 and name.startswith(word)), None)
+    for number, name in enumerate(_MONTHS.split(), 1):
+        if len(word) > 2 and name.startswith(word):
+            return number
+    return None
 
 
 def _dates(
     table: Table, column: str, text: pd.Series, given: list[str], order: str | None
 ) -> pd.Series:
+    """Read each row's `text` as a date, in whichever order of day and month fails least often."""
     orders = [order] if order else ["dmy", "mdy"]
     if not order and all("." in _CLOCK.sub("", cell) for cell in given):
         orders = ["dmy"]  # Nobody writes the month first with points.
@@ -131,27 +142,35 @@ def _dates(
 
 
 def _date(cell: str, order: str) -> date | None:
-    """A month with no day is its 15th."""
+    """Read one date, or return None if it is none. A month with no day is its 15th."""
     cell = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", _CLOCK.sub("", cell))
     cell = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", cell)
     parts = re.findall(r"\d+|[^\W\d]+", cell)
-    numbers, words = [p for p in parts if p.isdecimal()], [p for p in parts if not p.isdecimal()]
+    numbers = [part for part in parts if part.isdecimal()]
+    words = [part for part in parts if not part.isdecimal()]
     if len(words) > 1 or len(parts) not in (2, 3):
         return None
+
     year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
     if words:
-        month, day = month_of(words[0]), [*numbers, "15"][0]
+        month = words[0]
+        day = numbers[0] if numbers else "15"
+    elif len(numbers) == 1:
+        month = numbers[0]
+        day = "15"
+    elif order == "dmy" and (parts[0] != year or len(year) == 2):
+        day, month = numbers
     else:
-        day_first = order == "dmy" and parts[0] != year and len(numbers) == 2
-        day_first |= order == "dmy" and len(year) == 2 and len(numbers) == 2
-        first, day = [*(numbers[::-1] if day_first else numbers), "15"][:2]
-        month = month_of(first)
-    if len(year) != 4 and (len(year) != 2 or len(parts) == 2):
+        month, day = numbers
+
+    if len(year) == 4:
+        full_year = int(year)
+    elif len(year) == 2 and len(parts) == 3:
+        this_year = date.today().year
+        full_year = this_year - (this_year - int(year)) % 100
+    else:
         return None
-    now = date.today().year
     try:
-        return date(
-            int(year) if len(year) == 4 else now - (now - int(year)) % 100, month or 0, int(day)
-        )
+        return date(full_year, month_of(month) or 0, int(day))
     except (ValueError, OverflowError):
         return None

@@ -16,12 +16,12 @@ def guard(cell: Any) -> Any:
 
 
 def unguard(text: str) -> str:
-    """The reverse, so that what we write reads back the same."""
+    """Remove the apostrophe that `guard` adds, so that what we write reads back the same."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 def to_csv(table: pd.DataFrame, digits: int = 12) -> str:
-    """The table without its index. A gap is an empty cell."""
+    """Return a table as CSV, without its index. A gap is an empty cell."""
     safe = table.rename(columns=guard)
     for name in safe.select_dtypes(exclude="number"):
         safe[name] = safe[name].map(guard)
@@ -30,5 +30,8 @@ def to_csv(table: pd.DataFrame, digits: int = 12) -> str:
 
 
 def spaced(text: str) -> str:
-    """Where lists are parted by semicolons, a spreadsheet starts a cell, or formula, after each."""
+    """Put a space after any semicolon that a formula's first character follows.
+
+    In some countries a spreadsheet starts a new cell at each semicolon, and would run the formula.
+    """
     return re.sub(r";(?=[=+\-@])", "; ", text)
