@@ -23,7 +23,9 @@ __all__ = ["Analysis", "Example", "ModelWarning"]
 Options = dict[str, Any]
 Priors = dict[str, Any]
 TableMaker = Callable[[Fit], pd.DataFrame]
-Vary = Callable[[float, float], float]  # Of the usual value, and how far it may move either way.
+PriorRow = tuple[str, str, str]  # A parameter, its prior as text, and the key that sets it.
+# Picks a true value, given the usual value and how far it may move either way.
+Vary = Callable[[float, float], float]
 
 
 class ModelWarning(UserWarning):
@@ -31,7 +33,13 @@ class ModelWarning(UserWarning):
 
 
 class Example(NamedTuple):
-    """The text of each file in order, the options to fit them with, and truths by summary name."""
+    """A simulated data set, for trying a model out or for an assignment.
+
+    Attributes:
+        files: The text of each file, keyed by its name, in the order that `fit` takes them.
+        options: The options to fit the files with.
+        truth: The true parameter values, keyed by their names in the summary.
+    """
 
     files: dict[str, str]
     options: dict[str, Any]
@@ -80,7 +88,7 @@ class Analysis(ABC):
 
     @abstractmethod
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The data as they were understood, in the model's plain form."""
+        """Return the data as they were understood, as named tables in the model's plain form."""
 
     @property
     @abstractmethod
@@ -88,21 +96,21 @@ class Analysis(ABC):
         """The model with these data, priors and options, ready to `build` or `fit`."""
 
     def to_csv(self) -> str:
-        """Those tables, with an empty line between them."""
+        """Return the `tables` as CSV, with an empty line between one and the next."""
         return "\n".join(map(to_csv, self.tables().values()))
 
     def describe_priors(self) -> pd.DataFrame:
-        """Each parameter's prior, and the key in a priors file that sets it."""
+        """Tabulate each parameter's prior, and the key in a priors file that sets it."""
         rows = pd.DataFrame(self.prior_rows(), columns=["parameter", "prior", "set by"])
         return rows.set_index("parameter").rename_axis(None)
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{len(table):,} rows of {k}" for k, table in self.tables().items())
+        sizes = ", ".join(f"{len(table):,} rows of {name}" for name, table in self.tables().items())
         return f"<Analysis for {self.model}: {sizes}>"
 
     @classmethod
     def read_book(cls, options: Options) -> Self:
-        """The paper's data and priors."""
+        """Read the data and the priors of the book's own fit."""
         raise InputError(f"The book has no data for {cls.model}. Give a file of {cls.sources[0]}.")
 
     @classmethod
@@ -112,18 +120,18 @@ class Analysis(ABC):
 
     @classmethod
     def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
-        """A small simulated data set. `rng` makes the data, and `vary` picks each true value."""
+        """Simulate a small data set. `rng` makes the data, and `vary` picks each true value."""
         raise InputError(f"{cls.model} has no simulated example, so it cannot be an assignment.")
 
     @classmethod
     def report_section(cls) -> str:
-        """Its part of the report: `reports/MODEL.md` beside its module, or else a general one."""
+        """Return the template `reports/MODEL.md` beside the family's module, or a general one."""
         own = Path(inspect.getfile(cls)).parent / "reports" / f"{cls.model}.md"
         general = Path(__file__).parent / "reports" / "general.md"
         return (own if own.is_file() else general).read_text(encoding="utf-8")
 
-    def prior_rows(self) -> list[tuple[str, str, str]]:
-        """The rows of `describe_priors`. This is also where bad priors come to light."""
+    def prior_rows(self) -> list[PriorRow]:
+        """Return the rows of `describe_priors`, or raise an `InputError` for a bad prior."""
         return [(name, str(value), name) for name, value in self.priors.items()]
 
     def sample(self, say: Callable[[str], None], **options: Any) -> Fit:
@@ -131,7 +139,7 @@ class Analysis(ABC):
         return self.family.fit(**options)
 
     def stored_files(self) -> dict[str, str]:
-        """Files from which `read`, given them in this order, makes the same analysis."""
+        """Return the name and text of files from which `read`, in this order, remakes the data."""
         return {f"as-read-{name}.csv": to_csv(table) for name, table in self.tables().items()}
 
     def table_makers(self) -> dict[str, TableMaker]:
@@ -142,17 +150,17 @@ class Analysis(ABC):
         return {}
 
     def extra_tables(self, result: Fit) -> Mapping[str, pd.DataFrame]:
-        """Those tables, for this fit."""
+        """Make each table of `table_makers` for this fit."""
         return {name: make(result) for name, make in self.table_makers().items()}
 
     def bounds(self) -> list[Bound]:
-        """The limits that the priors set. A posterior that presses on one is warned of."""
+        """List the limits that the priors set. A posterior that presses on one gets a warning."""
         return []
 
     def cautions(self, result: Fit) -> list[str]:
-        """Signs that the model does not suit the data, each with its remedy."""
+        """List any signs that the model does not suit the data, each with its remedy."""
         return []
 
     def remarks(self, tables: Mapping[str, pd.DataFrame]) -> list[str]:
-        """What the terminal shows of those."""
+        """Return what the terminal should show of the tables that `extra_tables` made."""
         return []

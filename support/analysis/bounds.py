@@ -34,12 +34,12 @@ NO_CROWDING = Bound(
 
 
 def raise_it(key: str, way: str = "larger") -> str:
-    """The remedy for a bound that is one number in the priors."""
+    """Return the sentence that says how to lift a bound that is one number in the priors."""
     return f"To lift the bound, give a {way} `{key}` in a --priors file."
 
 
 def bound_warnings(bounds: Iterable[Bound], result: Fit) -> list[str]:
-    """One for all the pressed parameters that share a remedy."""
+    """Warn of the bounds that the posterior presses on, with one message for each remedy."""
     bounds = list(bounds)
     variables = {bound.parameter.partition("[")[0] for bound in bounds}
     draws = scalars(result.posterior[sorted(variables & set(map(str, result.posterior)))])
@@ -50,7 +50,9 @@ def bound_warnings(bounds: Iterable[Bound], result: Fit) -> list[str]:
     warnings = []
     for remedy, names in pressed.items():
         rest = len(names) - _MOST_NAMED
-        listed = ", ".join(names[:_MOST_NAMED]) + f" and {rest:,} more" * (rest > 0)
+        listed = ", ".join(names[:_MOST_NAMED])
+        if rest > 0:
+            listed += f" and {rest:,} more"
         warnings.append(
             f"The posterior presses on a bound of the prior for {listed}. The data may favour "
             f"values beyond it, and an interval stops there only because the prior does. {remedy}"

@@ -8,7 +8,9 @@ __all__ = ["Option"]
 
 
 class Option(click.Option):
-    """Such as `Option("--year-effects", "Its help.", False)`, which is `year_effects` in Python.
+    """One option of a family, for the command line and for Python.
+
+    `Option("--year-effects", "Its help.", False)` is a switch, which Python calls `year_effects`.
 
     Args:
         usual: Its value when it is not given. False makes it a switch, and () repeatable.
@@ -29,15 +31,18 @@ class Option(click.Option):
         for_files: bool = False,
         **settings: Any,
     ) -> None:
-        self.usual, self.for_files = usual, for_files
+        self.usual = usual
+        self.for_files = for_files
         if choices:
             settings["type"] = click.Choice(choices.split())
-        settings = {"is_flag": usual is False or None, "multiple": usual == ()} | settings
+        if usual is False:
+            settings.setdefault("is_flag", True)
+        settings.setdefault("multiple", usual == ())
         super().__init__([flag, name] if name else [flag], help=text, **settings)
 
 
 def covariate(usual: Any) -> Option:
-    """With a `usual` of None, the reader takes every other numeric column."""
+    """Declare `--covariate`. If `usual` is None, every other numeric column is one by default."""
     text = "Use this column. Repeatable."
     return Option(
         "--covariate", text, usual, name="covariates", for_files=True, multiple=True, metavar="NAME"

@@ -25,8 +25,11 @@ from support.storage import read_versioned, write_text
 __all__: list[str] = []
 
 FORMAT_VERSION = 1
-DRAWS, SUMMARY, PRIORS = "posterior.nc", "summary.csv", "priors.yaml"
-REPORT, RECORD = "report.html", "run.json"
+DRAWS = "posterior.nc"
+SUMMARY = "summary.csv"
+PRIORS = "priors.yaml"
+REPORT = "report.html"
+RECORD = "run.json"
 _IN_EVERY_REPORT = b"It was fitted with popdyn-book"
 
 

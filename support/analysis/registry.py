@@ -22,7 +22,7 @@ _FAMILIES: dict[str, str | type[Analysis]] = {
 
 
 def families() -> list[str]:
-    """The names that `check`, `fit` and the commands accept."""
+    """List the names of the models that `check`, `fit` and the commands accept."""
     return list(_FAMILIES)
 
 
@@ -35,8 +35,8 @@ def register[Kind: Analysis](kind: type[Kind]) -> type[Kind]:
 
 
 def declaration(model: str) -> type[Analysis]:
-    """The class that declares a family."""
+    """Return the class that declares the family with this name."""
     if model not in _FAMILIES:
         raise InputError(f"There is no model {model!r}. Choose from {', '.join(_FAMILIES)}.")
-    entry = _FAMILIES[model]
-    return pkgutil.resolve_name(entry) if isinstance(entry, str) else entry
+    class_or_path = _FAMILIES[model]
+    return pkgutil.resolve_name(class_or_path) if isinstance(class_or_path, str) else class_or_path

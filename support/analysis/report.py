@@ -38,16 +38,17 @@ _PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
 
 
 def make_report(
-    found: Analysis, result: Fit, tables: Mapping[str, pd.DataFrame], cautions: list[str]
+    analysis: Analysis, result: Fit, tables: Mapping[str, pd.DataFrame], cautions: list[str]
 ) -> str:
     """Run the family's section between the opening and the closing, and leave out the code."""
-    title, _, section = found.report_section().partition("\n")
+    title, _, section = analysis.report_section().partition("\n")
     opening, closing, style = (
         (_TEMPLATES / name).read_text(encoding="utf-8")
         for name in ("opening.md", "closing.md", "report.css")
     )
-    scope = {"found": found, "result": result, "tables": tables, "checks": checks, "plots": plots}
-    scope |= {"np": np, "pd": pd, "p9": p9, "xr": xr, "cautions": cautions}
+    # These are the names that a template can use.
+    scope = {"found": analysis, "result": result, "tables": tables, "cautions": cautions}
+    scope |= {"checks": checks, "plots": plots, "np": np, "pd": pd, "p9": p9, "xr": xr}
     try:
         with _page_settings():
             body = "\n".join(_run("\n".join([title, "", opening, section, closing]), scope))
@@ -80,27 +81,43 @@ def _page_settings() -> Iterator[None]:
 
 
 def _run(template: str, scope: dict[str, Any]) -> Iterator[str]:
-    """The HTML of each passage, and of the value of each cell's last line."""
+    """Yield the HTML of each passage of prose, and of the value of each cell's last line."""
 
     def value_as_text(role: re.Match[str]) -> str:
-        return _PUNCTUATION.sub(r"\\\g<0>", " ".join(str(eval(role[1], scope)).split()))
+        value = eval(role[1], scope)
+        one_line = " ".join(str(value).split())
+        return _PUNCTUATION.sub(r"\\\g<0>", one_line)  # So that none of it is read as Markdown.
 
-    parts: list[Any] = [*_CELL.split(template), None, ""]
-    for prose, alt, code in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
-        yield _MARKDOWN.render(_ROLE.sub(value_as_text, prose))
-        cell = ast.parse(code)
-        last = cell.body.pop() if cell.body and isinstance(cell.body[-1], ast.Expr) else None
-        exec(compile(cell, "<report>", "exec"), scope)
-        if isinstance(last, ast.Expr):
-            shown = eval(compile(ast.Expression(last.value), "<report>", "eval"), scope)
-            yield from (_show(item, alt) for item in (shown if type(shown) is list else [shown]))
+    def render(prose: str) -> str:
+        return _MARKDOWN.render(_ROLE.sub(value_as_text, prose))
+
+    position = 0
+    for cell in _CELL.finditer(template):
+        yield render(template[position : cell.start()])
+        alt, code = cell.groups()
+        for value in _run_cell(code, scope):
+            yield _show(value, alt)
+        position = cell.end()
+    yield render(template[position:])
+
+
+def _run_cell(code: str, scope: dict[str, Any]) -> list[Any]:
+    """Run a cell, and return what it shows: its last line's value, or each item of a list."""
+    cell = ast.parse(code)
+    last = cell.body.pop() if cell.body and isinstance(cell.body[-1], ast.Expr) else None
+    exec(compile(cell, "<report>", "exec"), scope)
+    if not isinstance(last, ast.Expr):
+        return []
+    value = eval(compile(ast.Expression(last.value), "<report>", "eval"), scope)
+    return value if type(value) is list else [value]
 
 
 def _show(value: Any, alt: str | None) -> str:
     if isinstance(value, pd.DataFrame):  # pandas escapes its text.
         return f'<div class="table">{value.to_html(**value.attrs.get("html", {}))}</div>'
     if hasattr(value, "save"):  # A figure.
-        value.save(image := io.BytesIO(), format="png", dpi=110, verbose=False)
+        image = io.BytesIO()
+        value.save(image, format="png", dpi=110, verbose=False)
         source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
         return f'<img alt="{html.escape(alt or "")}" src="{source}">'
     if isinstance(value, Warning):

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from rich.console import Console
 
-from support.analysis.base import Analysis, ModelWarning
+from support.analysis.base import Analysis, ModelWarning, Options
 from support.analysis.bounds import bound_warnings
 from support.analysis.outputs import DRAWS, FitFolder, read_record
 from support.analysis.registry import declaration
@@ -48,42 +48,54 @@ def check(
         options: The model's own, named as on the command line but with `_`. The repeatable
             `--covariate` and `--group` are the lists `covariates` and `groups`.
     """
-    kind = declaration(model)
-    if unknown := [name for name in options if name not in kind.defaults]:
-        raise InputError(f"{model} has no option {unknown[0]!r}. It has {list(kind.defaults)}.")
+    declared = declaration(model)
+    for name in options:
+        if name not in declared.defaults:
+            raise InputError(f"{model} has no option {name!r}. It has {list(declared.defaults)}.")
     given = {name: value for name, value in options.items() if value is not None}
     if sources:
-        needed = [name for name in kind.sources if not name.startswith("[")]
-        if not len(needed) <= len(sources) <= len(kind.sources):
+        needed = [name for name in declared.sources if not name.startswith("[")]
+        if not len(needed) <= len(sources) <= len(declared.sources):
             raise InputError(
-                f"{model} takes {', then '.join(kind.sources)}; found {len(sources)} files."
+                f"{model} takes {', then '.join(declared.sources)}; found {len(sources)} files."
             )
         reading = Reading(columns, encoding, decimal, where)
-        try:
-            analysis = kind.read(sources, reading, kind.defaults | given)
-        except InputError as error:
-            if not (reading.unmatched and reading.tables == len(sources)):
-                raise
-            raise InputError(f"{_unmatched(reading)}\n{error}") from None
-        if reading.unmatched:
-            raise InputError(_unmatched(reading))
-        if reading.unused:
-            raise InputError(f"--column names {min(reading.unused)!r}, which is in no file.")
-        analysis.notes, analysis.inputs = reading.notes, reading.inputs
+        analysis = _read_files(declared, sources, reading, declared.defaults | given)
     else:
         used = {"columns": columns, "encoding": encoding, "decimal": decimal, "where": where}
-        used |= {name: given.get(name) for name in kind.for_files}
-        if misplaced := [name for name, value in used.items() if value]:
-            raise InputError(
-                f"The option {misplaced[0]} applies to your own files, and none was given."
-            )
-        analysis = kind.read_book(kind.defaults | given)
+        used |= {name: given.get(name) for name in declared.for_files}
+        for name, value in used.items():
+            if value:
+                raise InputError(
+                    f"The option {name} applies to your own files, and none was given."
+                )
+        analysis = declared.read_book(declared.defaults | given)
     if priors is not None:
         analysis.priors = overlay(analysis.priors, read_priors(priors, encoding))
     try:
         analysis.describe_priors()
     except (TypeError, IndexError) as error:
         raise InputError(f"A prior has the wrong form ({error}). See --show-priors.") from error
+    return analysis
+
+
+def _read_files(
+    declared: type[Analysis], sources: Sequence[Source], reading: Reading, options: Options
+) -> Analysis:
+    """Read the user's files, and refuse a `--where` or `--column` that none of them answers."""
+    try:
+        analysis = declared.read(sources, reading, options)
+    except InputError as error:
+        # A mistyped --where may have caused the error, but that shows only once all are read.
+        if reading.unmatched and reading.tables == len(sources):
+            raise InputError(f"{_unmatched(reading)}\n{error}") from None
+        raise
+    if reading.unmatched:
+        raise InputError(_unmatched(reading))
+    if reading.unused:
+        raise InputError(f"--column names {min(reading.unused)!r}, which is in no file.")
+    analysis.notes = reading.notes
+    analysis.inputs = reading.inputs
     return analysis
 
 
@@ -114,7 +126,7 @@ def fit(
     No file in `out` is replaced without `force`, and an input never is. The folder is left with
     the whole of an earlier fit, or the whole of this one.
     """
-    unheard = console is None
+    has_no_console = console is None
     console = console or Console(quiet=True)
     if out is not None:
         check_folder(Path(out))
@@ -133,7 +145,8 @@ def fit(
     console.print("\nCompiling and sampling. Compiling is slow only the first time.")
 
     tuning: dict[str, Any] = {"effort": effort}
-    tuning |= {} if target_accept is None else {"target_accept": target_accept}
+    if target_accept is not None:
+        tuning["target_accept"] = target_accept
     settings = {"profile": profile, "seed": seed, "cache": not folder}
     try:
         result = analysis.sample(console.print, **settings, **tuning)
@@ -158,7 +171,7 @@ def fit(
     _show(console, analysis, result, tables, cautions)
     if out is not None:
         console.print(f"The results are in {Path(out)}")
-    if unheard:
+    if has_no_console:
         for caution in cautions:
             warnings.warn(caution, ModelWarning, stacklevel=2)
     if must_converge and not result.verdict.passed:
@@ -208,12 +221,11 @@ def _report(
 
 
 def load(folder: str | Path) -> tuple[Analysis, Fit]:
-    """The analysis and the fit in a folder that `fit` wrote. Your own files are not needed."""
+    """Return the analysis and the fit in a folder that `fit` wrote. It needs no other files."""
     folder = Path(folder)
     record = read_record(folder)
-    options = {
-        k: v for k, v in record["options"].items() if k in declaration(record["model"]).defaults
-    }
+    known = declaration(record["model"]).defaults
+    options = {name: value for name, value in record["options"].items() if name in known}
     files = [folder / Path(name).name for name in record.get("as_read", ())]
     reading: dict[str, Any] = {"decimal": "."} if files else {}
     analysis = check(record["model"], *files, **reading, **options)

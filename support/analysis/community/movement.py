@@ -23,15 +23,19 @@ _CHANCE = 0.1
 
 
 def option(flag: str, value: str, text: str, for_files: bool = False) -> Option:
-    """One that takes a number, for every species or for one."""
+    """Declare an option that takes a number for every species, or SPECIES=NUMBER for one."""
 
-    def parse(context: Any, option: Any, items: tuple[str, ...]) -> dict[str, float] | None:
-        try:
-            return {
-                item.rpartition("=")[0]: float(item.rpartition("=")[2]) for item in items
-            } or None
-        except ValueError:
-            raise click.BadParameter("Give a number, or SPECIES=NUMBER.") from None
+    def parse(
+        context: click.Context, option: click.Parameter, items: tuple[str, ...]
+    ) -> dict[str, float] | None:
+        numbers = {}
+        for item in items:
+            species, _, number = item.rpartition("=")
+            try:
+                numbers[species] = float(number)
+            except ValueError:
+                raise click.BadParameter("Give a number, or SPECIES=NUMBER.") from None
+        return numbers or None
 
     metavar = f"[SPECIES=]{value}"
     return Option(flag, text, for_files=for_files, multiple=True, metavar=metavar, callback=parse)
@@ -40,7 +44,7 @@ def option(flag: str, value: str, text: str, for_files: bool = False) -> Option:
 def landscape(
     shapes: Mapping[str, Any], title: str, reading: Reading
 ) -> tuple[dict[str, Any], Landscape]:
-    """The map as plain GeoJSON, and on a plane."""
+    """Return the map as plain GeoJSON, and as a `Landscape`, which lies on a plane."""
     if undrawn := [name for name, shape in shapes.items() if not shape]:
         reading.stop(
             f"{title} has no geometry for {undrawn[0]!r}, and movement needs each unit's outline. "
@@ -61,8 +65,12 @@ def landscape(
 def with_defaults(
     options: Options, species: list[str], land: Landscape | None, reading: Reading
 ) -> Options:
-    """Both options for every species. With a map, `movement` is the long-distance share."""
-    chance, scale = options["movement"], options["dispersal"]
+    """Return the options `movement` and, with a map, `dispersal`, with a value for each species.
+
+    With a map, `movement` is the share of animals that move a long distance.
+    """
+    chance = options["movement"]
+    scale = options["dispersal"]
     if land is None:
         if scale is not None:
             raise InputError("--dispersal needs a map as a second file.")
@@ -81,23 +89,30 @@ def with_defaults(
 
 
 def matrices(options: Options, land: Landscape | None) -> dict[str, Any]:
-    """What `fit_community` takes as its movement."""
+    """Return each species' redistribution matrix or, without a map, its chance of moving."""
     if land is None:
         return dict(options["movement"])
-    wanted = {name: (options["dispersal"][name], far) for name, far in options["movement"].items()}
-    made = {pair: land.redistribution(*pair) for pair in set(wanted.values())}
-    return {name: made[pair] for name, pair in wanted.items()}
+    settings = {
+        species: (options["dispersal"][species], long_distance)
+        for species, long_distance in options["movement"].items()
+    }
+    # A matrix is slow to make, so species with the same settings share one.
+    matrix = {setting: land.redistribution(*setting) for setting in set(settings.values())}
+    return {species: matrix[setting] for species, setting in settings.items()}
 
 
 def by_species(option: str, given: Any, species: list[str]) -> dict[str, float]:
-    """From one number, or from a dictionary in which "" stands for the rest."""
-    named = {fold(k): v for k, v in given.items()} if isinstance(given, Mapping) else {"": given}
+    """Give each species a value, from one number or a dictionary in which "" means the rest."""
+    if not isinstance(given, Mapping):
+        given = {"": given}
+    named = {fold(name): value for name, value in given.items()}
     if unknown := set(named) - {"", *map(fold, species)}:
         raise InputError(f"--{option} names {min(unknown)!r}, but the species are {species}.")
-    values = {name: named.get(fold(name), named.get("")) for name in species}
-    for name, value in values.items():
-        if not (
-            isinstance(value, int | float) and 0 <= value <= (1 if option == "movement" else 1e9)
-        ):
+    largest = 1 if option == "movement" else 1e9
+    values = {}
+    for name in species:
+        value = named.get(fold(name), named.get(""))
+        if not (isinstance(value, int | float) and 0 <= value <= largest):
             raise InputError(f"--{option} needs a number in range for {name!r}, not {value!r}.")
-    return {name: float(value or 0) for name, value in values.items()}
+        values[name] = float(value or 0)
+    return values

@@ -6,13 +6,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from support.analysis.base import Analysis, Example, Options, Vary
+from support.analysis.base import Analysis, Example, Options, PriorRow, Vary
 from support.analysis.options import Option
 from support.analysis.shared.priors import as_plain_data, as_priors, prior_text, rounded
 from support.analysis.shared.tables import read_long, require_size
 from support.cases import wolves
 from support.data.tables import Form, Reading, Source, to_csv
 from support.data.tables.columns import natural_order
+from support.data.tables.reading import first_few
 from support.errors import InputError
 from support.models.groups import (
     PARAMETERS,
@@ -31,9 +32,10 @@ _PACKS = "Åsen Blåfjell Cascade Delta Épinal Fjällbo Gorge Höhe Isle Junipe
 
 
 class Groups(Analysis):
-    """`data` is a `GroupCounts`."""
+    """The group model's analysis, whose `data` is a `GroupCounts`."""
 
-    model, sources = "groups", ("groups", "other population")
+    model = "groups"
+    sources = ("groups", "other population")
     about = "year,group,count, then another population's year,count. The book's are wolves and elk."
     flags = (
         Option(
@@ -71,16 +73,19 @@ class Groups(Analysis):
         counts = auxiliary.set_index("year")["count"].reindex(years)
         data = GroupCounts(years, names, sizes, counts, True if options["recolonise"] else None)
 
-        gaps = years[:-1][(sizes.isna().any(axis=1) | counts.isna()).to_numpy()[:-1]]
-        cause = (
-            f"A count is missing in {', '.join(map(str, gaps[:12]))}{', ...' * (len(gaps) > 12)}, "
-            "so the following years cannot be predicted. A group that did not exist needs a 0."
-        )
+        incomplete = (sizes.isna().any(axis=1) | counts.isna()).to_numpy()
+        gaps = years[:-1][incomplete[:-1]]
+        cause = ""
+        if len(gaps):
+            cause = (
+                f"A count is missing in {first_few(gaps, 12)}, so the following years cannot be "
+                "predicted. A group that did not exist needs a 0."
+            )
         try:
             check_model(data, options["overdispersed"])
         except InputError as error:
-            reading.stop(f"{table.name} and {other.name}: {error} {cause * bool(len(gaps))}")
-        if len(gaps):
+            reading.stop(f"{table.name} and {other.name}: {error} {cause}")
+        if cause:
             reading.note(cause)
         # An intercept must be able to offset a slope of 1 on the largest log count.
         reach = 1 + np.log1p(max(sizes.sum(axis=1).max(), counts.max()))
@@ -93,18 +98,17 @@ class Groups(Analysis):
             wolves.load("real").counts, options, as_plain_data(GroupPriors()), wolves.FILES
         )
 
-    def prior_rows(self) -> list[tuple[str, str, str]]:
-        p = as_priors(GroupPriors, self.priors)
+    def prior_rows(self) -> list[PriorRow]:
+        priors = as_priors(GroupPriors, self.priors)
+        coefficient = prior_text("Normal", 0, priors.coefficient_sd)
         rows = [
-            (
-                "omega_y, lambda_y, gamma, each mu",
-                prior_text("Normal", 0, p.coefficient_sd),
-                "coefficient_sd",
-            ),
-            ("each sigma", prior_text("HalfNormal", p.sigma_sd), "sigma_sd"),
-            ("each dispersion", prior_text("HalfNormal", p.dispersion_sd), "dispersion_sd"),
+            ("omega_y, lambda_y, gamma, each mu", coefficient, "coefficient_sd"),
+            ("each sigma", prior_text("HalfNormal", priors.sigma_sd), "sigma_sd"),
         ]
-        return rows[:2] if self.options["overdispersed"] == "none" else rows
+        if self.options["overdispersed"] != "none":
+            dispersion = prior_text("HalfNormal", priors.dispersion_sd)
+            rows.append(("each dispersion", dispersion, "dispersion_sd"))
+        return rows
 
     @property
     def family(self) -> GroupsModel:
@@ -113,7 +117,7 @@ class Groups(Analysis):
 
     @classmethod
     def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
-        """Ten groups and their prey, for twenty years."""
+        """Simulate ten groups and their prey for twenty years."""
         truth = wolves.SCENARIOS.loc["S1", list(PARAMETERS)].to_dict()
         truth |= {"mu_omega": vary(3, 0.3), "mu_psi": vary(-0.5, 0.1), "gamma": vary(-0.05, 0.02)}
         data = simulate(truth, rng.integers(5, 25, 10), 800, np.arange(2005, 2025), seed=rng)

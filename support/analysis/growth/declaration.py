@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from support.analysis.base import Analysis, Example, Options, Vary
+from support.analysis.base import Analysis, Example, Options, PriorRow, Vary
 from support.analysis.bounds import Bound, raise_it
 from support.analysis.options import MAP_NAME, Option, covariate
 from support.analysis.shared.maps import neighbours, note_islands, read_map, require_on_map
@@ -29,13 +29,16 @@ from support.models import growth
 
 __all__: list[str] = []
 
-MAX_REGIONS, MAX_CELLS = 10_000, 500_000
+MAX_REGIONS = 10_000
+MAX_CELLS = 500_000
 
 
 class Growth(Analysis):
-    """`data` is a `DensitySeries`."""
+    """The regional growth model's analysis, whose `data` is a `DensitySeries`."""
 
-    model, sources, in_headline = "growth", ("densities", "[map]"), r"beta|\w+$"
+    model = "growth"
+    sources = ("densities", "[map]")
+    in_headline = r"beta|\w+$"
     about = "year,region,density and covariates, then an edge list or a map. The book's are deer."
     flags = (
         Option(
@@ -58,7 +61,7 @@ class Growth(Analysis):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         adjacency = self.data.adjacency
-        alone = np.column_stack([adjacency.islands] * 2)
+        alone = np.column_stack([adjacency.islands, adjacency.islands])  # Each is its own pair.
         pairs = pd.DataFrame([*adjacency.regions[adjacency.edges], *alone], columns=["from", "to"])
         return {"densities": in_order(self.data.table, ["region"]), "edges": pairs}
 
@@ -67,8 +70,8 @@ class Growth(Analysis):
         if len(sources) < 2 and options["field"] != "none":
             raise InputError("Give an edge list or a map as a second file, or add --field none.")
         table, frame = read_long(sources[0], Form("density", ("region",)), reading)
-        extra = covariates(table, options["covariates"], list(frame))
-        frame = frame.assign(**extra)
+        covariate_values = covariates(table, options["covariates"], list(frame))
+        frame = frame.assign(**covariate_values)
         table.refuse(
             "density",
             frame["density"] == 0,
@@ -76,9 +79,11 @@ class Growth(Analysis):
             "zeros, see `popdyn fit trend`.",
         )
         counted = pd.MultiIndex.from_frame(frame.dropna(subset="density")[["year", "region"]])
-        grows = pd.MultiIndex.from_arrays([frame["year"] + 1, frame["region"]]).isin(counted)
-        for name in {column_of(table, name) for name in extra}:
-            lacking = table.gaps(name) & grows & frame["density"].notna()
+        counted_next_year = pd.MultiIndex.from_arrays([frame["year"] + 1, frame["region"]]).isin(
+            counted
+        )
+        for name in {column_of(table, name) for name in covariate_values}:
+            lacking = table.gaps(name) & counted_next_year & frame["density"].notna()
             table.refuse(name, lacking, "{} is no value, and this year's growth needs one.")
 
         title, adjacency = _read_adjacency(sources[1:], frame["region"], options, reading)
@@ -91,7 +96,7 @@ class Growth(Analysis):
         )
         frame = frame[frame.drop(columns=["year", "region"]).notna().any(axis=1)]
         try:
-            series = growth.DensitySeries(frame, adjacency, list(extra))
+            series = growth.DensitySeries(frame, adjacency, list(covariate_values))
             growth.Design(series.steps, series.covariates)
         except InputError as error:
             reading.stop(f"{table.name}: {error}")
@@ -104,56 +109,59 @@ class Growth(Analysis):
         priors = growth.GrowthPriors(
             intercept=(0, rounded(2 * sd)),
             density=(0, rounded(sd)),
-            covariates=dict.fromkeys(extra, (0, rounded(sd))),
+            covariates=dict.fromkeys(covariate_values, (0, rounded(sd))),
             other=(0, rounded(sd)),
             tau_s=rounded(sd),
             C=(rounded(np.log(sd) - 0.5), 0.75),
             b1=(rounded(sd), rounded(2 * sd)),
             sigma_year=rounded(sd),
         )
-        return cls(series, options | {"covariates": list(extra)}, as_plain_data(priors))
+        return cls(series, options | {"covariates": list(covariate_values)}, as_plain_data(priors))
 
     @classmethod
     def read_book(cls, options: Options) -> Self:
-        series, paper = deer.load("real").series, growth.WHITE_TAILED_DEER
-        used = {k: v for k, v in paper.covariates.items() if k in series.covariates}
+        series = deer.load("real").series
+        paper = growth.WHITE_TAILED_DEER
+        used = {
+            name: prior for name, prior in paper.covariates.items() if name in series.covariates
+        }
         return cls._of_book(
             series, options, as_plain_data(vars(paper) | {"covariates": used}), deer.FILES
         )
 
-    def prior_rows(self) -> list[tuple[str, str, str]]:
-        p, names = as_priors(growth.GrowthPriors, self.priors), self.data.covariates
-        if unknown := [name for name in p.covariates if name not in names]:
+    def prior_rows(self) -> list[PriorRow]:
+        priors = as_priors(growth.GrowthPriors, self.priors)
+        names = self.data.covariates
+        if unknown := [name for name in priors.covariates if name not in names]:
             raise InputError(
                 f"There is a prior for {unknown[0]!r}, but the covariates are {names}."
             )
-        keys = [
-            "intercept",
-            "density",
-            *("covariates" if k in p.covariates else "other" for k in names),
-        ]
-        slopes = zip(["intercept", "density", *names], p.coefficients(names).T, keys, strict=True)
+        keys = ["intercept", "density"]
+        keys += ["covariates" if name in priors.covariates else "other" for name in names]
+        slopes = zip(
+            ["intercept", "density", *names], priors.coefficients(names).T, keys, strict=True
+        )
         texts_by_name = {
-            "tau_s": prior_text("HalfNormal", p.tau_s),
-            "C": prior_text("Normal", *p.C) + f", below {p.C_max:g}",
-            "b1": prior_text("Normal", *p.b1) + ", above 0",
-            "b2": prior_text("Normal", *p.b2) + f", above {p.b2_min:g}",
+            "tau_s": prior_text("HalfNormal", priors.tau_s),
+            "C": prior_text("Normal", *priors.C) + f", below {priors.C_max:g}",
+            "b1": prior_text("Normal", *priors.b1) + ", above 0",
+            "b2": prior_text("Normal", *priors.b2) + f", above {priors.b2_min:g}",
         }
         if self.options["field"] != "none":
             texts_by_name |= {
-                "rho": prior_text("Beta", *p.rho),
-                "tau_c": prior_text("HalfNormal", p.tau_c),
+                "rho": prior_text("Beta", *priors.rho),
+                "tau_c": prior_text("HalfNormal", priors.tau_c),
             }
         if self.options["year_effects"]:
-            texts_by_name["sigma_year"] = prior_text("HalfNormal", p.sigma_year)
+            texts_by_name["sigma_year"] = prior_text("HalfNormal", priors.sigma_year)
         rows = [(f"beta[{name}]", prior_text("Normal", *pair), key) for name, pair, key in slopes]
         return rows + [(name, text, name) for name, text in texts_by_name.items()]
 
     def bounds(self) -> list[Bound]:
-        p = self.family.priors
+        priors = self.family.priors
         return [
-            Bound("C", p.C_max, raise_it("C_max")),
-            Bound("b2", p.b2_min, raise_it("b2_min", "smaller")),
+            Bound("C", priors.C_max, raise_it("C_max")),
+            Bound("b2", priors.b2_min, raise_it("b2_min", "smaller")),
         ]
 
     @property
@@ -163,9 +171,10 @@ class Growth(Analysis):
 
     @classmethod
     def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
-        """Thirty regions for fifteen years, with the two covariates of five that are given out."""
+        """Simulate thirty regions for fifteen years, and give out two of the five covariates."""
         case = deer.simulate_landscape("white-tailed", rng, regions=30, years=14)
-        data, known = case.series, case.truth or {}
+        data = case.series
+        known = case.truth or {}
         table = data.table[["year", "region", "density", "snow", "lynx"]].round(2)
         pairs = pd.DataFrame(data.adjacency.regions[data.adjacency.edges], columns=["from", "to"])
         truth = {
@@ -177,12 +186,18 @@ class Growth(Analysis):
 def _read_adjacency(
     sources: Sequence[Source], names: pd.Series, options: Options, reading: Reading
 ) -> tuple[str, Adjacency]:
+    """Return the title and the neighbours of a map or edge list. With neither, all are islands."""
     if sources and is_map(sources[0]):
         title, shapes = read_map(sources[0], names, options["map_name"], reading)
         require_size(reading, title, len(shapes), MAX_REGIONS, "regions")
         return title, neighbours(shapes, title, options["map_tolerance"], reading)
-    title, pairs = read_edges(sources[0], names, reading) if sources else ("the table", [])
-    regions = {name for pair in pairs for name in pair} if sources else set(names.dropna())
+    if sources:
+        title, pairs = read_edges(sources[0], names, reading)
+        regions = {name for pair in pairs for name in pair}
+    else:
+        title = "the table"
+        pairs = []
+        regions = set(names.dropna())
     require_size(reading, title, len(regions), MAX_REGIONS, "regions")
     if not regions:
         reading.stop(f"{title} names no regions.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from support.analysis.base import Analysis, Example, Options, Priors, TableMaker, Vary
+from support.analysis.base import Analysis, Example, Options, PriorRow, Priors, TableMaker, Vary
 from support.analysis.options import Option
 from support.analysis.shared.history_tables import (
     describe_rates,
@@ -39,7 +39,13 @@ _PLAIN = {"survival": "random", "recapture": "time"}
 
 
 class Census(NamedTuple):
-    """`staged` histories have the seals' events, and the others only 0 and 1."""
+    """The data of an integrated model.
+
+    Attributes:
+        histories: A capture history for each animal.
+        counts: The counts, indexed by year, with NaN for a gap.
+        staged: Whether the histories have the seals' event codes, and not only 0 and 1.
+    """
 
     histories: Histories
     counts: pd.Series
@@ -47,9 +53,10 @@ class Census(NamedTuple):
 
 
 class Integrated(Analysis):
-    """`data` has `histories`, `counts`, and whether they are `staged`."""
+    """The integrated population model's analysis, whose `data` is a `Census`."""
 
-    model, sources = "ipm", ("histories", "counts")
+    model = "ipm"
+    sources = ("histories", "counts")
     about = "Capture histories, then year,count. The book's are the elephant seals."
     flags = (
         Option(
@@ -84,10 +91,12 @@ class Integrated(Analysis):
 
     @classmethod
     def read(cls, sources: Sequence[Source], reading: Reading, options: Options) -> Self:
-        given = options["first_year"], options["groups"]
-        frame, dated = read_histories(sources[0], reading, EVENTS, *given, check=_check_events)
+        frame, dated = read_histories(
+            sources[0], reading, EVENTS, options["first_year"], options["groups"], _check_events
+        )
         table, rows = read_long(sources[1], Form("count"), reading)
-        staged, years = bool(frame.iloc[:, 2:].max(axis=None) > 1), np.array(frame.columns[2:], int)
+        staged = bool(frame.iloc[:, 2:].max(axis=None) > 1)
+        years = np.array(frame.columns[2:], int)
         if not dated and rows["year"].max() > years[-1]:
             if rows["year"].max() - rows["year"].min() != years[-1] - years[0]:
                 reading.stop("The histories do not say which years they cover. Give --first-year.")
@@ -107,11 +116,8 @@ class Integrated(Analysis):
         if not staged and frame["group"].nunique() > 1:
             reading.note("The groups of histories were pooled, since there is one count.")
             frame["group"] = "all"
-        data = Census(
-            expand(frame, ipm.tagged_female_model() if staged else cjs.MODEL, reading),
-            counts,
-            staged,
-        )
+        model = ipm.tagged_female_model() if staged else cjs.MODEL
+        data = Census(expand(frame, model, reading), counts, staged)
         options = _with_defaults(options, _STAGED if staged else _PLAIN)
         if staged:
             return cls(data, options, _scaled_priors(data))
@@ -119,11 +125,8 @@ class Integrated(Analysis):
         reading.note(
             "With only 0s and 1s, recruits and immigrants are estimated together as gains."
         )
-        return cls(
-            data,
-            options,
-            as_plain_data({"rates": cjs.CJSPriors(), "population": cjs.CountPriors()}),
-        )
+        priors = as_plain_data({"rates": cjs.CJSPriors(), "population": cjs.CountPriors()})
+        return cls(data, options, priors)
 
     @classmethod
     def read_book(cls, options: Options) -> Self:
@@ -134,33 +137,33 @@ class Integrated(Analysis):
         )
         return cls._of_book(Census(case.histories, case.counts, True), options, priors, seals.FILES)
 
-    def _built(self) -> list[Any]:
+    def _model_priors(self) -> list[Any]:
+        """Build the priors of the rates, and those of the population."""
         if self.data.staged:
             return sections(self.priors, rates=ipm.VitalRatePriors, population=ipm.PopulationPriors)
         return sections(self.priors, rates=cjs.CJSPriors, population=cjs.CountPriors)
 
-    def prior_rows(self) -> list[tuple[str, str, str]]:
-        rates, p = self._built()
+    def prior_rows(self) -> list[PriorRow]:
+        rates, population = self._model_priors()
         if self.data.staged:
-            return _describe_stages(rates, p, self.options, self.data.counts)
-        mean = self.data.counts.mean()
+            return _describe_stages(rates, population, self.options, self.data.counts)
+        mean_count = self.data.counts.mean()
+        process_sd = prior_text("HalfNormal", mean_count * population.sigma_share)
+        count_sd = prior_text("HalfNormal", mean_count * population.sigma_c_share)
         return [
             *describe_rates(rates, self.options, "rates: "),
-            ("gain", prior_text("Normal", 0, p.gain_sd), "population: gain_sd"),
-            ("sigma", prior_text("HalfNormal", mean * p.sigma_share), "population: sigma_share"),
-            (
-                "sigma_c",
-                prior_text("HalfNormal", mean * p.sigma_c_share),
-                "population: sigma_c_share",
-            ),
+            ("gain", prior_text("Normal", 0, population.gain_sd), "population: gain_sd"),
+            ("sigma", process_sd, "population: sigma_share"),
+            ("sigma_c", count_sd, "population: sigma_c_share"),
         ]
 
     @property
     def family(self) -> ipm.SealModel | cjs.CJSCountsModel:
-        (histories, counts, staged), (rate_priors, priors) = self.data, self._built()
+        histories, counts, staged = self.data
+        rate_priors, priors = self._model_priors()
         choices = {name: self.options[name] for name in (_STAGED if staged else _PLAIN)}
-        kind = ipm.SealModel if staged else cjs.CJSCountsModel
-        return kind((histories, counts), priors, rate_priors=rate_priors, **choices)
+        model = ipm.SealModel if staged else cjs.CJSCountsModel
+        return model((histories, counts), priors, rate_priors=rate_priors, **choices)
 
     def sample(self, say: Callable[[str], None], **options: Any) -> Fit:
         family = self.family
@@ -192,8 +195,9 @@ class Integrated(Analysis):
 
     @classmethod
     def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
-        """Sixty pups tagged a year, and eleven counts of breeders."""
-        years, model = np.arange(2011, 2025), ipm.tagged_female_model()
+        """Simulate sixty pups tagged each year, and eleven counts of breeders."""
+        years = np.arange(2011, 2025)
+        model = ipm.tagged_female_model()
         usual = [vary(0.65, 0.08), 0.8, vary(0.8, 0.04), 0.35, 0.7, 0.85, 0.65]
         rates = {
             name: rng.beta(100 * value, 100 * (1 - value), len(years) - 1)
@@ -204,17 +208,16 @@ class Integrated(Analysis):
             model, marked(model, EVENTS[7], years, 60), rates | seen, rng
         )
         during = {name: values[3:] for name, values in rates.items()} | {"sW": 0.96}
-        immigrants = rng.poisson(arrivals := vary(25, 12), len(years) - 3)
+        arrivals = vary(25, 12)
+        immigrants = rng.poisson(arrivals, len(years) - 3)
         sizes = ipm.simulate_population(
             during, ipm.initial_stage_means(300).round(), immigrants, rng
         )
         counts = pd.DataFrame({"year": years[3:], "count": rng.normal(breeders(sizes), 8).round()})
         truth = {"immigration_mean": float(np.log(arrivals)), "sigma_c": 8, "tau[all]": 0.02}
-        truth |= {
-            f"{k}[{y}]": v
-            for k in ("s0", "sB")
-            for y, v in zip(years[3:], rates[k][3:], strict=False)
-        }
+        for name in "s0", "sB":
+            for year, value in zip(years[3:-1], rates[name][3:], strict=True):
+                truth[f"{name}[{year}]"] = value
         files = {
             "ipm.csv": to_csv(history_table(histories, model)),
             "ipm-counts.csv": to_csv(counts),
@@ -227,17 +230,21 @@ def _check_events(codes: np.ndarray) -> list[tuple[np.ndarray, str]]:
 
 
 def _with_defaults(options: Options, defaults: Mapping[str, str]) -> Options:
+    """Fill in the defaults for one sort of histories, and refuse the other sort's options."""
     for name in {*_STAGED, *_PLAIN} - set(defaults):
         if options[name] is not None:
-            kind = "only 0s and 1s" if name in _STAGED else "the staged event codes"
-            raise InputError(f"--{name.replace('_', '-')} does not apply to histories with {kind}.")
+            codes = "only 0s and 1s" if name in _STAGED else "the staged event codes"
+            raise InputError(
+                f"--{name.replace('_', '-')} does not apply to histories with {codes}."
+            )
     return options | {name: options[name] or value for name, value in defaults.items()}
 
 
 def _scaled_priors(data: Census) -> Priors:
-    """The first year's stages follow from these histories' own rough rates, not from the seals'."""
+    """Scale the priors to the counts, and base the first stages on these histories' own rates."""
     evidence = yearly_evidence(Circuit(ipm.tagged_female_model(), data.histories))
-    weights, mean = evidence.precision, data.counts.mean()
+    weights = evidence.precision
+    mean = data.counts.mean()
     typical = expit((evidence.estimate * weights).sum(axis=1) / (weights.sum(axis=1) + 1))
     population = replace(
         ipm.PopulationPriors(),
@@ -253,70 +260,76 @@ def _scaled_priors(data: Census) -> Priors:
 
 
 def _describe_stages(
-    r: ipm.VitalRatePriors, p: ipm.PopulationPriors, options: Options, counts: pd.Series
-) -> list[tuple[str, str, str]]:
-    if len(p.typical_rates) != 8 or max(p.typical_rates) > 1 or np.shape(p.weaning) != (2,):
+    rates: ipm.VitalRatePriors,
+    population: ipm.PopulationPriors,
+    options: Options,
+    counts: pd.Series,
+) -> list[PriorRow]:
+    """Describe the priors of the model with stages, for the options that were chosen."""
+    typical = population.typical_rates
+    if len(typical) != 8 or max(typical) > 1 or np.shape(population.weaning) != (2,):
         raise InputError("typical_rates needs eight probabilities, and weaning two beta shapes.")
-    centre, first = np.log(p.immigrants), ipm.initial_stage_means(counts.iloc[0], p)
-    choices: dict[str, dict[str, list[tuple[str, str, str]]]] = {
-        "rates": {
-            "re": [
-                ("rate_mean", prior_text("Normal", 0, r.mean_sd), "rates: mean_sd"),
-                ("rate_sd", prior_text("Exponential", r.sd_rate), "rates: sd_rate"),
-            ],
-            "gp": [
-                ("each rate's heights", prior_text("HalfNormal", r.height_sd), "rates: height_sd"),
-                (
-                    "mean_length",
-                    prior_text("LogNormal", np.log(r.mean_length), r.length_log_sd),
-                    "rates",
-                ),
-                (
-                    "spread_length",
-                    prior_text("LogNormal", np.log(r.spread_length), r.length_log_sd),
-                    "rates",
-                ),
-            ],
-        },
-        "immigration": {
-            "re": [
-                ("immigration_mean", prior_text("Normal", centre, p.random_level_sd), "immigrants"),
-                (
-                    "immigration_sd",
-                    prior_text("HalfNormal", p.random_spread_sd),
-                    "random_spread_sd",
-                ),
-            ],
-            "gp": [
-                ("immigration_mean", prior_text("Normal", centre, p.smooth_level_sd), "immigrants"),
-                ("immigration_height", prior_text("HalfNormal", p.height_sd), "height_sd"),
-                (
-                    "immigration_length",
-                    prior_text("LogNormal", np.log(p.length), p.length_log_sd),
-                    "length",
-                ),
-            ],
-        },
-        "count_error": {
-            "fixed": [("sigma_c", f"{p.count_sd:g}", "count_sd")],
-            "informative": [
-                ("sigma_c", prior_text("Normal", p.count_sd, p.informative_sd), "count_sd")
-            ],
-            "vague": [("sigma_c", prior_text("HalfNormal", p.vague_sd), "vague_sd")],
-        },
+    first_stages = ipm.initial_stage_means(counts.iloc[0], population)
+    choices = {
+        "rates": _describe_vital_rates(rates),
+        "immigration": _describe_immigration(population),
+        "count_error": _describe_count_error(population),
     }
     rows = [("detection, tau", "Uniform(0, 1)", "")]
     for name, known in choices.items():
         if options[name] not in known:
             raise InputError(f"{name} must be one of {list(known)}, not {options[name]!r}.")
         rows += known[options[name]]
-    rows.append(("sW", prior_text("Beta", *p.weaning), "weaning"))
-    for stage, mean in zip(ipm.STAGES, first, strict=False):
-        rows.append(
-            (
-                f"{stage}[{counts.index[0]}]",
-                prior_text("Normal", mean, mean * p.initial_cv),
-                "typical_rates",
-            )
-        )
-    return [(a, b, key if key[:5] in ("", "rates") else f"population: {key}") for a, b, key in rows]
+    rows.append(("sW", prior_text("Beta", *population.weaning), "population: weaning"))
+    for stage, mean in zip(ipm.STAGES, first_stages, strict=False):
+        prior = prior_text("Normal", mean, mean * population.initial_cv)
+        rows.append((f"{stage}[{counts.index[0]}]", prior, "population: typical_rates"))
+    return rows
+
+
+def _describe_vital_rates(priors: ipm.VitalRatePriors) -> dict[str, list[PriorRow]]:
+    """Return the rows for each value of `--rates`."""
+    mean_length = prior_text("LogNormal", np.log(priors.mean_length), priors.length_log_sd)
+    spread_length = prior_text("LogNormal", np.log(priors.spread_length), priors.length_log_sd)
+    return {
+        "re": [
+            ("rate_mean", prior_text("Normal", 0, priors.mean_sd), "rates: mean_sd"),
+            ("rate_sd", prior_text("Exponential", priors.sd_rate), "rates: sd_rate"),
+        ],
+        "gp": [
+            ("each rate's heights", prior_text("HalfNormal", priors.height_sd), "rates: height_sd"),
+            ("mean_length", mean_length, "rates"),
+            ("spread_length", spread_length, "rates"),
+        ],
+    }
+
+
+def _describe_immigration(priors: ipm.PopulationPriors) -> dict[str, list[PriorRow]]:
+    """Return the rows for each value of `--immigration`."""
+    centre = np.log(priors.immigrants)
+    random_mean = prior_text("Normal", centre, priors.random_level_sd)
+    random_sd = prior_text("HalfNormal", priors.random_spread_sd)
+    smooth_mean = prior_text("Normal", centre, priors.smooth_level_sd)
+    height = prior_text("HalfNormal", priors.height_sd)
+    length = prior_text("LogNormal", np.log(priors.length), priors.length_log_sd)
+    return {
+        "re": [
+            ("immigration_mean", random_mean, "population: immigrants"),
+            ("immigration_sd", random_sd, "population: random_spread_sd"),
+        ],
+        "gp": [
+            ("immigration_mean", smooth_mean, "population: immigrants"),
+            ("immigration_height", height, "population: height_sd"),
+            ("immigration_length", length, "population: length"),
+        ],
+    }
+
+
+def _describe_count_error(priors: ipm.PopulationPriors) -> dict[str, list[PriorRow]]:
+    """Return the row for each value of `--count-error`."""
+    informative = prior_text("Normal", priors.count_sd, priors.informative_sd)
+    return {
+        "fixed": [("sigma_c", f"{priors.count_sd:g}", "population: count_sd")],
+        "informative": [("sigma_c", informative, "population: count_sd")],
+        "vague": [("sigma_c", prior_text("HalfNormal", priors.vague_sd), "population: vague_sd")],
+    }

@@ -1,7 +1,7 @@
 """From a user's histories, and a table of occasions, to `Captures` with what the formulas need."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from support.data.tables.numbers import is_missing, parse
 from support.data.tables.occasions import year_and_season
 from support.data.tables.reading import fold, quote
 from support.errors import InputError
-from support.models.parts.formulas import as_name
+from support.models.parts.formulas import Formula, as_name
 from support.models.recapture import Captures
 from support.models.recapture.captures import MAX_STATES
 from support.models.recapture.predictors import distinct
@@ -34,11 +34,31 @@ _AGE = re.compile(r"age(_?(class|group|code|at_.*))?|(marking|ringing|initial)_a
 
 
 class Found(NamedTuple):
-    """The data, the name of any column of ages that went unused, and whether it was an m-array."""
+    """What `read_captures` returns.
+
+    Attributes:
+        captures: The histories, with the covariates that the formulas name.
+        unused_age: The name of a column that seems to hold ages, if no formula uses it.
+        is_m_array: Whether the histories were made up from an m-array.
+    """
 
     captures: Captures
     unused_age: str | None
     is_m_array: bool
+
+
+class _OccasionTable(NamedTuple):
+    """The user's table of occasions.
+
+    Attributes:
+        table: Its raw cells.
+        rows: For each occasion of the histories, its row in the table, or -1 if it has none.
+        columns: The table's column for each covariate, keyed by the name that a formula uses.
+    """
+
+    table: Table
+    rows: np.ndarray
+    columns: dict[str, str]
 
 
 def read_captures(
@@ -49,78 +69,126 @@ def read_captures(
     texts: Mapping[str, str],
     also: Sequence[str] = (),
 ) -> Found:
-    """`texts` has a formula or word for each rate. With one for `psi`, there are states.
+    """Read capture histories, with the covariates of animals and occasions that formulas name.
 
-    A column named in `also` is read if it is there.
+    Args:
+        source: The histories.
+        by_occasion: A table of covariates with a row for each occasion, if there is one.
+        texts: A formula or a word for each rate. If `psi` has one, the histories have states.
+        also: Columns of the histories to read if they are there, though no formula names them.
     """
-    formulas, states = {rate: formula_of(text) for rate, text in texts.items()}, "psi" in texts
+    formulas = {rate: formula_of(text) for rate, text in texts.items()}
+    has_states = "psi" in texts
     marked = read_marked(
         source,
         reading,
-        None if states else ["1", "0"],
+        None if has_states else ["1", "0"],
         first_year=options["first_year"],
         groups=listed(options["groups"]),
         covariates=listed(options["covariates"]),
         intervals=_intervals(options["intervals"]),
         live_dead={"yes": True, "no": False}.get(options["live_dead"], options["live_dead"]),
     )
-    table, labels = marked.table, marked.labels
+    table = marked.table
     reading.finish()
-    if states:
+    if has_states:
         _check_states(marked)
-    columns = {as_name(name): name for name in marked.others if as_name(name) not in BUILT_IN}
-    occasions, more = _occasions(by_occasion, reading, marked)
-    seasons = [year_and_season(x)[1] for x in labels]
-    seasonal = 1 < len(set(seasons)) <= len(labels) / 2 and "season" not in columns | more
-    for rate, formula in formulas.items():
-        require_known(
-            rate, formula, known_names(rate, states, [*columns, *more, *["season"] * seasonal])
-        )
-    wanted = list(dict.fromkeys(name for formula in formulas.values() for name in formula.names))
-    wanted += [name for name in also if name in columns]
-    if marked.is_m_array and (name := next((k for k in ("marking", "cohort") if k in wanted), "")):
-        reading.stop(f"An m-array does not say when each animal was marked, as `{name}` needs.")
 
-    factors = set(map(as_name, listed(options["factors"])))
-    for name in sorted(factors - set(columns) - set(more)):
-        reading.stop(f"--factor names {quote(name)}, which is no covariate.")
-    factors |= {
-        name for formula in formulas.values() for term in formula.random for name in term
-    } - {name for formula in formulas.values() for term in formula.fixed for name in term}
-    animals = pd.DataFrame(index=table.cells.index)
-    if "group" in table and (groups := table.labels("group"))[marked.freq != 0].nunique() > 1:
-        animals["group"] = groups
-        if groups.nunique() > MAX_GROUPS:
-            reading.stop(f"The histories have over {MAX_GROUPS} groups. Is that column a name?")
-        if "group" not in wanted and texts:
-            reading.note("No formula has `group`, so the groups share their rates.")
-    for name in [name for name in columns if name in wanted and name != "group"]:
-        needed = pd.Series(marked.freq != 0)
-        animals[name] = (
-            _ages(table, columns[name], listed(options["young"]), needed)
-            if name == "age"
-            else _covariate(table, columns[name], name in factors, needed)
-        )
-    known = pd.DataFrame({"season": seasons} if seasonal and "season" in wanted else {})
-    for name in [name for name in more if name in wanted]:
-        assert occasions is not None
-        values = _covariate(occasions[0], more[name], name in factors, pd.Series(False))
-        known[name] = values.reindex(occasions[1]).to_numpy()
-    unused = [k for k in columns if k not in (*wanted, "group") and not ANIMAL.fullmatch(k)]
+    # The covariates that a formula could name.
+    columns = {as_name(name): name for name in marked.others if as_name(name) not in BUILT_IN}
+    occasions = None if by_occasion is None else _read_occasions(by_occasion, reading, marked)
+    in_files = [*columns, *occasions.columns] if occasions else list(columns)
+    seasons = [year_and_season(occasion)[1] for occasion in marked.labels]
+    seasonal = 1 < len(set(seasons)) <= len(seasons) / 2 and "season" not in in_files
+    available = [*in_files, "season"] if seasonal else in_files
+    for rate, formula in formulas.items():
+        require_known(rate, formula, known_names(rate, has_states, available))
+
+    # Those that are named.
+    wanted = {name for formula in formulas.values() for name in formula.names}
+    wanted.update(name for name in also if name in columns)
+    for name in "marking", "cohort":
+        if marked.is_m_array and name in wanted:
+            reading.stop(f"An m-array does not say when each animal was marked, as `{name}` needs.")
+    factors = _factors(listed(options["factors"]), formulas.values(), in_files, reading)
+
+    animals = _groups(marked)
+    if "group" in animals and "group" not in wanted and texts:
+        reading.note("No formula has `group`, so the groups share their rates.")
+    has_animals = pd.Series(marked.freq != 0)
+    for name, column in columns.items():
+        if name not in wanted or name == "group":
+            continue
+        if name == "age":
+            animals[name] = _ages(table, column, listed(options["young"]), has_animals)
+        else:
+            animals[name] = _covariate(table, column, name in factors, has_animals)
+
+    of_occasions = pd.DataFrame({"season": seasons} if seasonal and "season" in wanted else {})
+    if occasions:
+        for name, column in occasions.columns.items():
+            if name in wanted:
+                values = _covariate(occasions.table, column, name in factors, pd.Series(False))
+                of_occasions[name] = values.reindex(occasions.rows).to_numpy()
+
+    unused = {
+        name: column
+        for name, column in columns.items()
+        if name not in wanted and name != "group" and not ANIMAL.fullmatch(name)
+    }
     if unused:
-        advice = " A formula can name them." * bool(texts)
+        advice = " A formula can name them." if texts else ""
         reading.note(f"Not used from {table.name}: {', '.join(unused)}.{advice}")
     reading.finish()
 
-    ages = [k for k in unused if _AGE.fullmatch(k) and table.each(columns[k], fold).nunique() > 1]
     try:
-        return Found(_tidied(marked, animals, known), next(iter(ages), None), marked.is_m_array)
+        captures = _tidied(marked, animals, of_occasions)
     except InputError as error:
         reading.stop(f"{table.name}: {error}")
+    return Found(captures, _age_among(table, unused), marked.is_m_array)
+
+
+def _factors(
+    given: list[str], formulas: Iterable[Formula], covariates: list[str], reading: Reading
+) -> set[str]:
+    """Name the covariates that are factors: those `given`, and any used only in random effects."""
+    factors = set(map(as_name, given))
+    if unknown := factors - set(covariates):
+        reading.stop(f"--factor names {quote(min(unknown))}, which is no covariate.")
+    random: set[str] = set()
+    fixed: set[str] = set()
+    for formula in formulas:
+        random.update(name for term in formula.random for name in term)
+        fixed.update(name for term in formula.fixed for name in term)
+    return factors | (random - fixed)
+
+
+def _groups(marked: Marked) -> pd.DataFrame:
+    """Start a table with a row for each history. It has a `group` if there are several."""
+    table = marked.table
+    animals = pd.DataFrame(index=table.cells.index)
+    if "group" not in table:
+        return animals
+    groups = table.labels("group")
+    if groups[marked.freq != 0].nunique() > 1:
+        if groups.nunique() > MAX_GROUPS:
+            table.reading.stop(
+                f"The histories have over {MAX_GROUPS} groups. Is that column a name?"
+            )
+        animals["group"] = groups
+    return animals
+
+
+def _age_among(table: Table, columns: Mapping[str, str]) -> str | None:
+    """Return the name of the first of these columns that seems to hold more than one age."""
+    for name, column in columns.items():
+        if _AGE.fullmatch(name) and table.each(column, fold).nunique() > 1:
+            return name
+    return None
 
 
 def listed(names: Any) -> list[str]:
-    """A repeatable option, which in Python may be one value."""
+    """Return a repeatable option as a list of strings. In Python it may be given as one value."""
     return list(map(str, names)) if isinstance(names, list | tuple) else [str(names)]
 
 
@@ -135,53 +203,58 @@ def _intervals(given: Any) -> list[float] | None:
 
 
 def _check_states(marked: Marked) -> None:
-    table, states = marked.table, marked.events[:-1]
+    table = marked.table
+    states = marked.events[:-1]
     if len(states) < 2:
         table.reading.stop(f"{table.name} has only one state, so use `popdyn fit cjs`.")
-    found = ", ".join(map(quote, states[: MAX_STATES + 3]))
+    shown = ", ".join(map(quote, states[: MAX_STATES + 3]))
     if len(states) > MAX_STATES:
-        table.reading.stop(f"{table.name} has over {MAX_STATES} states, starting with {found}.")
-    table.reading.note(f"The states are {found}. An animal survives in one, and then moves.")
+        table.reading.stop(f"{table.name} has over {MAX_STATES} states, starting with {shown}.")
+    table.reading.note(f"The states are {shown}. An animal survives in one, and then moves.")
 
 
-def _occasions(
-    source: Source | None, reading: Reading, marked: Marked
-) -> tuple[tuple[Table, np.ndarray] | None, dict[str, str]]:
-    """The table with each occasion's row in it, or -1, and its covariates by their names."""
-    if source is None:
-        return None, {}
+def _read_occasions(source: Source, reading: Reading, marked: Marked) -> _OccasionTable:
+    """Read a table of occasions, and match its rows to the occasions of the histories."""
 
     def score(row: list[Any]) -> float:
-        return float(bool({"year", "occasion", "date"} & set(header_names(row, reading))))
+        return 1 if {"year", "occasion", "date"} & set(header_names(row, reading)) else 0
 
     table = read_rows(source, score, 'a column "year"', reading)
     column = next(name for name in ("occasion", "year", "date") if name in table)
-    keys, labels = table.each(column, as_name), list(map(as_name, marked.labels))
+    keys = table.each(column, as_name)
     if "season" in table and keys.duplicated().any():
         keys += "_" + table.each("season", as_name)
     table.require_unique(keys.str.removeprefix("x").to_frame(column), "Give one row an occasion.")
     reading.finish()
-    rows = pd.Index(keys).get_indexer(labels)
-    whole_years = pd.Index(keys).get_indexer(
-        [as_name(year_and_season(x)[0]) for x in marked.labels]
-    )
-    if ((rows := np.where(rows < 0, whole_years, rows)) < 0).all():
+
+    # An occasion with no row of its own takes that of its year.
+    index = pd.Index(keys)
+    own_rows = index.get_indexer([as_name(occasion) for occasion in marked.labels])
+    years = [year_and_season(occasion)[0] for occasion in marked.labels]
+    year_rows = index.get_indexer([as_name(year) for year in years])
+    rows = np.where(own_rows < 0, year_rows, own_rows)
+    if (rows < 0).all():
         advice = "" if marked.dated else " In which year do they start? Give --first-year."
         reading.stop(
             f"{table.name} has none of the histories' occasions, which run from "
             f"{marked.labels[0]} to {marked.labels[-1]}.{advice}"
         )
-    names = {as_name(name): name for name in table.cells if name not in ("", column)}
-    return (table, rows), {k: name for k, name in names.items() if k not in BUILT_IN}
+    covariates = {
+        as_name(name): name
+        for name in table.cells
+        if name not in ("", column) and as_name(name) not in BUILT_IN
+    }
+    return _OccasionTable(table, rows, covariates)
 
 
 def _covariate(table: Table, column: str, factor: bool, needed: pd.Series) -> pd.Series:
+    """Read a column as numbers, or as a factor's levels. A gap in a `needed` row is a fault."""
     gaps = table.gaps(column)
     table.refuse(column, gaps & needed, "{} is no value, and a formula needs one for every animal.")
     if factor or not table.is_numeric(column):
         names = table.each(column, label).mask(gaps)
         return names.groupby(names.str.lower()).transform("min").reindex(names.index)
-    values = table.numbers(column, signed=True).map(lambda x: float(f"{x:.12g}"))
+    values = table.numbers(column, signed=True).map(lambda value: float(f"{value:.12g}"))
     if 2 < values.nunique() <= 12 and not (values % 1 > 0).any():
         table.reading.note(
             f"{quote(column)} is a number, and gets a slope. If its values stand for kinds, give "
@@ -191,27 +264,25 @@ def _covariate(table: Table, column: str, factor: bool, needed: pd.Series) -> pd
 
 
 def _ages(table: Table, column: str, young: list[str], needed: pd.Series) -> pd.Series:
-    """Each animal's class at marking."""
+    """Class each animal as "young" or "adult" at marking. `young` holds any `--young` values."""
     words = table.each(column, lambda cell: None if is_missing(cell) else fold(cell))
     table.refuse(column, words.isna() & needed, "{} is no age, and the formula needs one.")
-    kinds = sorted(words.dropna().unique(), key=natural_order)
-    shown = ", ".join(map(quote, kinds[:10]))
-    if young := list(map(fold, young)):
-        for absent in sorted(set(young) - set(kinds)):
-            table.reading.stop(f"No animal has the age {quote(absent)}. They have {shown}.")
-    elif all(_YOUNG.fullmatch(kind) or _ADULT.fullmatch(kind) for kind in kinds):
-        young = list(filter(_YOUNG.fullmatch, kinds))
-    elif (
-        kinds[:2] in (["0", "1"], ["1", "2"])
-        and all(map(str.isdecimal, kinds))
-        and (kinds[0] == "0" or len(kinds) == 2)
-    ):
-        young = kinds[:1]
+    levels = sorted(words.dropna().unique(), key=natural_order)
+    shown = ", ".join(map(quote, levels[:10]))
+    are_numbers = all(map(str.isdecimal, levels))
+    if young:
+        young = list(map(fold, young))
+        if absent := set(young) - set(levels):
+            table.reading.stop(f"No animal has the age {quote(min(absent))}. They have {shown}.")
+    elif all(_YOUNG.fullmatch(level) or _ADULT.fullmatch(level) for level in levels):
+        young = list(filter(_YOUNG.fullmatch, levels))
+    elif levels == ["1", "2"] or (are_numbers and levels[:2] == ["0", "1"]):
+        young = [levels[0]]
     else:
         table.reading.stop(
             f"{table.name} has the ages {shown}. Which are young? Give --young VALUE for each."
         )
-    if set(kinds) - {"young", "adult"}:
+    if set(levels) - {"young", "adult"}:
         table.reading.note(
             f"Animals marked at the age {' or '.join(map(quote, young)) or '(none)'} are young for "
             "their first interval, and all others are adult. --young chooses other values."
@@ -220,7 +291,7 @@ def _ages(table: Table, column: str, young: list[str], needed: pd.Series) -> pd.
 
 
 def _tidied(marked: Marked, animals: pd.DataFrame, by_occasion: pd.DataFrame) -> Captures:
-    """Each distinct row once and in order, so that the order of a file never matters."""
+    """Pool identical histories and sort them, so that the order of a file's rows never matters."""
     keys = animals.copy()
     for name, values in animals.select_dtypes(exclude="number").items():
         keys[name] = pd.Categorical(values, sorted(values.dropna().unique(), key=natural_order))
@@ -229,9 +300,9 @@ def _tidied(marked: Marked, animals: pd.DataFrame, by_occasion: pd.DataFrame) ->
     rows = np.flatnonzero(marked.freq)
     if not len(rows):
         raise InputError("Every frequency is 0.")
-    which = distinct(keys.iloc[rows])[1]
-    freq = np.bincount(which, abs(marked.freq[rows]))
-    rows = rows[np.unique(which, return_index=True)[1]]
+    history_idx = distinct(keys.iloc[rows])[1]
+    freq = np.bincount(history_idx, abs(marked.freq[rows]))
+    rows = rows[np.unique(history_idx, return_index=True)[1]]
     return Captures(
         marked.codes[rows],
         freq=np.where(lost[rows], -freq, freq),

@@ -6,7 +6,7 @@ import click
 import numpy as np
 import pandas as pd
 
-from support.analysis.base import Options
+from support.analysis.base import Options, PriorRow
 from support.analysis.options import Option
 from support.analysis.shared.priors import prior_text
 from support.data.tables import Reading
@@ -20,7 +20,7 @@ MAX_GROUPS = 100
 
 
 def layout_flags() -> tuple[Option, ...]:
-    """The options of every family that reads capture histories."""
+    """Declare the options that every family that reads capture histories has."""
     years: dict[str, Any] = {"type": click.IntRange(0, 9000), "metavar": "YEAR", "for_files": True}
     names: dict[str, Any] = {"name": "groups", "metavar": "NAME", "for_files": True}
     return (
@@ -29,38 +29,40 @@ def layout_flags() -> tuple[Option, ...]:
     )
 
 
-def describe_rates(
-    p: cjs.CJSPriors, options: Options, stem: str = ""
-) -> list[tuple[str, str, str]]:
-    """The priors of survival and recapture."""
+def describe_rates(priors: cjs.CJSPriors, options: Options, stem: str = "") -> list[PriorRow]:
+    """Describe the priors of survival and recapture. `stem` starts each key of the priors file."""
     rows = []
     for name, key in ("phi", "survival"), ("p", "recapture"):
-        beta = prior_text("Beta", *getattr(p, key))
+        beta = prior_text("Beta", *getattr(priors, key))
         if options[key] == "random":
+            spread = prior_text("HalfNormal", priors.spread_sd)
             rows.append((f"{name}_typical", beta, stem + key))
-            rows.append((f"{name}_sd", prior_text("HalfNormal", p.spread_sd), stem + "spread_sd"))
+            rows.append((f"{name}_sd", spread, stem + "spread_sd"))
         else:
             rows.append((name, beta, stem + key))
     return rows
 
 
 def expand(frame: pd.DataFrame, model: MultiEvent, reading: Reading) -> Histories:
-    """From the reader's distinct histories to one for each animal."""
+    """Turn the distinct histories that `read_histories` returns into one for each animal."""
     if frame["group"].nunique() > MAX_GROUPS:
         reading.stop(f"The histories have over {MAX_GROUPS} groups. Is that column a name?")
     rows = frame.loc[frame.index.repeat(frame["freq"])]
-    codes, years = rows.iloc[:, 2:].to_numpy(), np.array(frame.columns[2:], dtype=int)
+    codes = rows.iloc[:, 2:].to_numpy()
+    years = np.array(frame.columns[2:], dtype=int)
     if not ((codes > 0).sum(axis=1) > 1).any():
         reading.stop("No animal was seen twice, so the histories say nothing about survival.")
     names = np.array([model.events[-1], *model.events], dtype=object)
     histories = model.histories(names[codes], years=years, groups=rows["group"].to_numpy(str))
-    if len(idle := years[1:][~(codes[:, 1:] > 0).any(axis=0)]):
+    any_seen = (codes > 0).any(axis=0)
+    idle = years[1:][~any_seen[1:]]
+    if len(idle):
         reading.note(f"Nothing was seen in {', '.join(map(str, idle))}: a gap in the fieldwork.")
     return histories
 
 
 def history_table(histories: Histories, model: MultiEvent) -> pd.DataFrame:
-    """Each distinct history and its frequency, as codes with 0 for not seen."""
+    """Tabulate each distinct history and its frequency, as codes with 0 for not seen."""
     codes = model.codes(histories)
     order = sorted(histories.groups, key=natural_order)
     ranks = np.array([order.index(name) for name in histories.groups])[histories.group_idx]
@@ -73,7 +75,10 @@ def history_table(histories: Histories, model: MultiEvent) -> pd.DataFrame:
 
 
 def marked(model: MultiEvent, first: object, years: np.ndarray, each: int) -> Histories:
-    """A design in which as many animals are marked in every year but the last."""
+    """Make histories to simulate from, which hold nothing but each animal's `first` event.
+
+    `each` animals are marked in every year but the last.
+    """
     cohorts = np.repeat(years[:-1], each)[:, None]
     cells = np.where(years == cohorts, np.array(first, object), np.array(model.events[-1], object))
     return model.histories(cells, years=years)

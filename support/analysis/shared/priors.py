@@ -17,12 +17,15 @@ __all__: list[str] = []
 
 
 def rounded(value: Any, digits: int = 3) -> float:
-    """To significant digits, so that the prior as printed is the prior as used."""
+    """Round to significant digits, so that the prior as printed is the prior as used."""
     return float(f"{float(value):.{digits}g}")
 
 
 def as_plain_data(value: Any) -> Any:
-    """A dataclass of priors as dictionaries, lists and numbers. Pairs of names become nested."""
+    """Turn a dataclass of priors into dictionaries, lists and numbers.
+
+    A key that is a pair of names becomes a dictionary within a dictionary.
+    """
     if hasattr(value, "__dataclass_fields__"):
         value = vars(value)
     if isinstance(value, Mapping):
@@ -44,23 +47,24 @@ def as_plain_data(value: Any) -> Any:
 
 
 def read_priors(source: Source, encoding: str | None) -> dict[str, Any]:
-    """From YAML, JSON or TOML, or from a dictionary."""
+    """Read priors as plain data from a YAML, JSON or TOML file, a dictionary or a dataclass."""
     if isinstance(source, Mapping) or hasattr(source, "__dataclass_fields__"):
         return dict(as_plain_data(source))
     name, text = read_text(source, Reading(encoding=encoding))
     try:
-        found = tomllib.loads(text) if is_kind(source, ".toml") else yaml.safe_load(text)
-        found = as_plain_data({} if found is None else found)
+        priors = tomllib.loads(text) if is_kind(source, ".toml") else yaml.safe_load(text)
+        priors = as_plain_data({} if priors is None else priors)
     except (tomllib.TOMLDecodeError, yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{name} cannot be read as priors: {error}") from None
-    if not isinstance(found, dict):
+    if not isinstance(priors, dict):
         raise InputError(f"{name} needs lines such as `sigma_max: 50`. See check --show-priors.")
-    return found
+    return priors
 
 
 def overlay(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The defaults, with whatever was given in their place. Letter case does not matter."""
-    result, known = dict(defaults), {fold(key): key for key in defaults}
+    """Return the defaults, with whatever was given in their place. Letter case does not matter."""
+    result = dict(defaults)
+    known = {fold(key): key for key in defaults}
     for name, value in given.items():
         key = known.get(fold(name), name)
         nested = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
@@ -69,14 +73,17 @@ def overlay(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, 
 
 
 def as_priors[Kind](kind: type[Kind], values: Any) -> Kind:
-    """The dataclass, which checks its own values."""
+    """Build a dataclass of priors from plain data. The dataclass checks its own values."""
     names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
     if not isinstance(values, Mapping):
         raise InputError(f"These priors need names, from {names}; found {values!r}.")
     if unknown := [name for name in values if name not in names]:
         raise InputError(f"There is no prior {unknown[0]!r}. The names are {', '.join(names)}.")
+    arguments = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
+    }
     try:
-        return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in values.items()})
+        return kind(**arguments)
     except InputError:
         raise
     except (TypeError, ValueError, AttributeError) as error:
@@ -84,14 +91,14 @@ def as_priors[Kind](kind: type[Kind], values: Any) -> Kind:
 
 
 def sections(priors: Mapping[str, Any], **kinds: type) -> list[Any]:
-    """A dataclass for each named section."""
+    """Build a dataclass from each section of the priors, given as `section_name=ItsClass`."""
     if unknown := [name for name in priors if name not in kinds]:
         raise InputError(f"There is no prior {unknown[0]!r}. Put it under one of {list(kinds)}.")
     return [as_priors(kind, priors[name]) for name, kind in kinds.items()]
 
 
 def to_yaml(priors: Mapping[str, Any]) -> str:
-    """Text that `read_priors` reads back."""
+    """Return the priors as YAML that `read_priors` reads back, with each list on one line."""
 
     class Dumper(yaml.SafeDumper):
         pass
@@ -103,5 +110,5 @@ def to_yaml(priors: Mapping[str, Any]) -> str:
 
 
 def prior_text(name: str, *numbers: Any) -> str:
-    """Such as "Normal(0, 2.5)"."""
+    """Write a distribution with its parameters, as in "Normal(0, 2.5)"."""
     return f"{name}({', '.join(f'{float(number):.4g}' for number in numbers)})"

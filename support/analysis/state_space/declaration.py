@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from support.analysis.base import Analysis, Example, Options, Priors, Vary
+from support.analysis.base import Analysis, Example, Options, PriorRow, Priors, Vary
 from support.analysis.bounds import NO_CROWDING, Bound, raise_it
 from support.analysis.options import Option, covariate
 from support.analysis.shared.priors import as_plain_data, as_priors, prior_text, rounded
@@ -32,9 +32,10 @@ _STRONG = 3  # A log likelihood ratio: twenty to one.
 
 
 class StateSpace(Analysis):
-    """`data` is a `Survey`."""
+    """The state-space model's analysis, whose `data` is a `Survey`."""
 
-    model, sources = "state-space", ("counts",)
+    model = "state-space"
+    sources = ("counts",)
     about = "One series: year,count, with optional se and removals. The book's is the wildebeest."
     flags = (
         Option(
@@ -58,8 +59,10 @@ class StateSpace(Analysis):
             "`popdyn fit trend` takes repeat visits, sites, dates and seasons."
         )
         table, frame = read_long(sources[0], Form("count"), reading)
-        extra = covariates(table, options["covariates"], ["year", "count", "se", "removals"])
-        frame = frame.assign(**extra)
+        covariate_values = covariates(
+            table, options["covariates"], ["year", "count", "se", "removals"]
+        )
+        frame = frame.assign(**covariate_values)
         if "se" in table and not table.gaps("se").all():
             frame["se"] = table.numbers("se").where(frame["count"].notna())
             lacking = frame["count"].notna() & (table.gaps("se") | (frame["se"] == 0))
@@ -75,12 +78,12 @@ class StateSpace(Analysis):
         if frame["count"].count() < 3 or not frame["count"].max() > 0:
             reading.stop(f"{table.name} needs at least three counts, and one above zero.")
         frame = frame.reindex(range(frame.index[0], frame.index[-1] + 1))
-        for name in frame.columns.intersection([*extra, "removals"]):
+        for name in frame.columns.intersection([*covariate_values, "removals"]):
             frame[name] = filled(frame[name], table.name, reading)
-            if name in extra and frame[name].iloc[:-1].nunique() < 2:
+            if name in covariate_values and frame[name].iloc[:-1].nunique() < 2:
                 reading.stop(f"{table.name}: {quote(name)} never varies, so it has no effect.")
-        survey = Survey.from_frame(frame.reset_index(), list(extra))
-        options = options | {"covariates": list(extra)}
+        survey = Survey.from_frame(frame.reset_index(), list(covariate_values))
+        options = options | {"covariates": list(covariate_values)}
         return cls(survey, options, _scaled_priors(survey, options["growth"]))
 
     @classmethod
@@ -90,19 +93,22 @@ class StateSpace(Analysis):
             survey, options, as_plain_data(StateSpacePriors()), ["wildebeest.RData"]
         )
 
-    def prior_rows(self) -> list[tuple[str, str, str]]:
-        p, survey = as_priors(StateSpacePriors, self.priors), self.data
-        slopes = zip(survey.covariates, p.beta_sds(survey), strict=True)
-        rows = [("beta0", prior_text("Normal", 0, p.beta0_sd), "beta0_sd")]
+    def prior_rows(self) -> list[PriorRow]:
+        priors = as_priors(StateSpacePriors, self.priors)
+        survey = self.data
+        slopes = zip(survey.covariates, priors.beta_sds(survey), strict=True)
+        rows = [("beta0", prior_text("Normal", 0, priors.beta0_sd), "beta0_sd")]
         rows += [(f"beta[{name}]", prior_text("Normal", 0, sd), "beta_sd") for name, sd in slopes]
         if self.options["growth"] != "exponential":
-            rows.append(("crowding", prior_text("HalfNormal", p.crowding_sd), "crowding_sd"))
-        rows.append(("sigma", prior_text("Uniform", 0, p.sigma_max), "sigma_max"))
+            rows.append(("crowding", prior_text("HalfNormal", priors.crowding_sd), "crowding_sd"))
+        rows.append(("sigma", prior_text("Uniform", 0, priors.sigma_max), "sigma_max"))
         if survey.se is None:
-            rows.append(("sigma_obs", prior_text("Uniform", 0, p.sigma_obs_max), "sigma_obs_max"))
+            rows.append(
+                ("sigma_obs", prior_text("Uniform", 0, priors.sigma_obs_max), "sigma_obs_max")
+            )
         return [
             *rows,
-            (f"N[{survey.years[0]}]", prior_text("Uniform", 0, p.initial_max), "initial_max"),
+            (f"N[{survey.years[0]}]", prior_text("Uniform", 0, priors.initial_max), "initial_max"),
         ]
 
     @property
@@ -111,32 +117,37 @@ class StateSpace(Analysis):
         return StateSpaceModel(self.data, priors, growth=self.options["growth"])
 
     def bounds(self) -> list[Bound]:
-        p, first = as_priors(StateSpacePriors, self.priors), f"N[{self.data.years[0]}]"
-        keys = {"sigma": "sigma_max", "sigma_obs": "sigma_obs_max", first: "initial_max"}
-        return [*(Bound(k, getattr(p, key), raise_it(key)) for k, key in keys.items()), NO_CROWDING]
+        priors = as_priors(StateSpacePriors, self.priors)
+        return [
+            Bound("sigma", priors.sigma_max, raise_it("sigma_max")),
+            Bound("sigma_obs", priors.sigma_obs_max, raise_it("sigma_obs_max")),
+            Bound(f"N[{self.data.years[0]}]", priors.initial_max, raise_it("initial_max")),
+            NO_CROWDING,
+        ]
 
     def cautions(self, result: Fit) -> list[str]:
-        counts, found = self.data.counts, []
+        counts = self.data.counts
+        cautions = []
         if look_logged(counts):
-            found.append(
+            cautions.append(
                 "The counts look logged: they are small, have fractions and vary little. If they "
                 "are, this growth rate is far too small. Use `popdyn fit trend` with --logged."
             )
         if any(re.match(r"Not used from .*: (.*, )?effort[,.]", note) for note in self.notes):
-            found.append(
+            cautions.append(
                 "This model ignores effort, so it reports any change in effort as growth. "
                 "`popdyn fit trend` allows for it."
             )
         if signs := _signs_against_additive_noise(self.data, result):
-            found.append(
+            cautions.append(
                 "This model adds noise of one size to abundance itself, which does not suit these "
                 f"counts: {'; and '.join(signs)}. `popdyn fit trend` works on the log scale."
             )
-        return found
+        return cautions
 
     @classmethod
     def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
-        """25 years with two gaps, and a covariate."""
+        """Simulate 25 years of counts, with two gaps and a covariate."""
         years = np.arange(2000, 2025)
         design = Survey(
             years,
@@ -145,7 +156,8 @@ class StateSpace(Analysis):
             removals=rng.poisson(8, len(years)),
             covariates={"rain": rng.normal(620, 110, len(years)).round(1)},
         )
-        slope, sigma = vary(0.0008, 0.0006), vary(15, 5)
+        slope = vary(0.0008, 0.0006)
+        sigma = vary(15, 5)
         truth = {"beta0": vary(0.086, 0.015) - 620 * slope, "beta[rain]": slope, "sigma": sigma}
         values = Parameters(beta0=truth["beta0"], beta={"rain": slope}, sigma=sigma, initial=300)
         counts = simulate(design, values, rng).counts.round().clip(0)
@@ -155,41 +167,63 @@ class StateSpace(Analysis):
 
 
 def _signs_against_additive_noise(survey: Survey, result: Fit) -> list[str]:
-    N, rates = result.draws["N"].values, result.draws["lambda"].values
-    signs, middle, left = [], np.median(N, axis=0), np.median(N, axis=0)[:-1] - survey.removals[:-1]
-    risk = (N[:, survey.surveyed.argmax() :] < 0).mean(axis=0).max()
-    if risk > 0.025 or min(middle.min(), left.min()) <= 0:
+    """List, as clauses, the signs that noise of one size on abundance does not suit the counts."""
+    N = result.draws["N"].values
+    growth_rates = result.draws["lambda"].values
+    abundance = np.median(N, axis=0)
+    after_removals = abundance[:-1] - survey.removals[:-1]
+    first_survey = survey.surveyed.argmax()
+    risk_of_negative = (N[:, first_survey:] < 0).mean(axis=0).max()
+    if risk_of_negative > 0.025 or min(abundance.min(), after_removals.min()) <= 0:
         return ["the fitted abundance goes below zero"]
-    if np.median(result.draws["sigma"]) > middle.min() / 2:
+
+    signs = []
+    if np.median(result.draws["sigma"]) > abundance.min() / 2:
         signs.append("one year's noise could take the population below zero")
 
     # The fitted rate follows the largest counts. The mean change in log abundance weighs all alike.
-    fitted, realised = np.log(rates).mean(axis=1), np.log(middle[1:] / left).mean()
+    fitted = np.log(growth_rates).mean(axis=1)
+    realised = np.log(abundance[1:] / after_removals).mean()
     if abs(fitted.mean() - realised) > max(0.01, 0.75 * fitted.std()):
         signs.append(
             f"it gives a growth rate of {fitted.mean():.3f}, where log abundance changed by "
             f"{realised:.3f} a year"
         )
-    if survey.se is None:  # Is the scatter likelier if it is in proportion to the population?
-        seen = np.flatnonzero(survey.surveyed)
-        jumps = np.diff((survey.counts - middle)[seen]) + np.diff(
-            np.r_[0, np.cumsum(middle[1:] - np.median(rates, axis=0) * left)][seen]
-        )
-        squares, size = jumps**2 / np.diff(seen), np.sqrt(middle[seen][1:] * middle[seen][:-1])
-        scaled = (squares / size**2).mean() * np.exp(2 * np.log(size).mean())
-        if squares.mean() > scaled * np.exp(2 * _STRONG / len(size)):
-            signs.append("the larger counts scatter more than the smaller")
+    process_errors = abundance[1:] - np.median(growth_rates, axis=0) * after_removals
+    if survey.se is None and _scatter_grows_with_size(survey, abundance, process_errors):
+        signs.append("the larger counts scatter more than the smaller")
     return signs
 
 
+def _scatter_grows_with_size(
+    survey: Survey, abundance: np.ndarray, process_errors: np.ndarray
+) -> bool:
+    """Say whether the residuals are much likelier if their sd is in proportion to abundance.
+
+    A residual is the change from one survey to the next that growth and removals do not explain.
+    """
+    surveyed = np.flatnonzero(survey.surveyed)
+    count_errors = survey.counts - abundance
+    accumulated_errors = np.r_[0, np.cumsum(process_errors)]
+    residuals = np.diff(count_errors[surveyed]) + np.diff(accumulated_errors[surveyed])
+    squares = residuals**2 / np.diff(surveyed)
+    size = np.sqrt(abundance[surveyed][1:] * abundance[surveyed][:-1])
+
+    constant_variance = squares.mean()
+    # This is taken at the geometric mean size, so that the two variances can be compared.
+    proportional_variance = (squares / size**2).mean() * np.exp(2 * np.log(size).mean())
+    return bool(constant_variance > proportional_variance * np.exp(2 * _STRONG / len(size)))
+
+
 def _scaled_priors(survey: Survey, growth: str) -> Priors:
-    """Wide on the scale of the data, and in proportion to it."""
-    mean, first = np.nanmean(survey.counts), int(survey.surveyed.argmax())
+    """Choose priors that are wide on the scale of the data, and in proportion to that scale."""
+    mean = np.nanmean(survey.counts)
+    first = int(survey.surveyed.argmax())
     errors = np.zeros(1) if survey.se is None else survey.se[survey.surveyed]
     spread = 2 * max(np.nanstd(survey.counts), mean / 10, errors.mean())
-    slopes = {name: 1 / x[:-1].std() for name, x in survey.covariates.items()}
+    slopes = {name: 1 / values[:-1].std() for name, values in survey.covariates.items()}
     # beta0 is growth where every term is zero, which may be far outside the data.
-    reach = [slopes[name] * x[:-1].mean() for name, x in survey.covariates.items()]
+    reach = [slopes[name] * values[:-1].mean() for name, values in survey.covariates.items()]
     reach.append({"exponential": 0, "ricker": 1, "gompertz": np.log(mean)}[growth])
     start = max(survey.counts[first], mean / 10) * (2 + first) + 4 * errors[0] + spread
     return {
