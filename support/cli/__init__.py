@@ -30,10 +30,12 @@ def popdyn() -> None:
 @click.option("--fetch", "download", is_flag=True, help="Download every file that is missing.")
 def data(download: bool) -> None:
     """List the data sets: where each is, its credit and its licence."""
-    console, failures = common.console(), []
+    console = common.console()
+    failures = []
     for name, source in SOURCES.items():
         try:
-            where = str((fetch(name) if download else locate(source)) or "not on this machine")
+            path = fetch(name) if download else locate(source)
+            where = str(path) if path else "not on this machine"
         except PopdynError as error:
             where = "unavailable: see below"
             failures.append(error)
@@ -103,7 +105,7 @@ def main() -> None:
         gc.freeze()
 
 
-def _pass_on_ctrl_c(lost: Any) -> None:
+def _pass_on_ctrl_c(lost: "sys.UnraisableHookArgs") -> None:
     """While compiling, Ctrl-C may land in a callback from C, where Python can only print it."""
     if isinstance(lost.exc_value, KeyboardInterrupt):
         threading.Timer(0.05, _thread.interrupt_main).start()

@@ -22,11 +22,14 @@ _solutions = click.option(
 
 
 def _places(out: Path | None) -> tuple[Path, Path]:
-    """The book, and where to put what we make of it."""
+    """Return the book's folder, and the folder in which to put what is made from it."""
     from support.publishing.chapters import find_book
 
     root = find_book()
-    return root, (out or (Path() if root.name == "_book" else root) / "_build").resolve()
+    if out is None:
+        from_a_wheel = root.name == "_book"
+        out = Path("_build") if from_a_wheel else root / "_build"
+    return root, out.resolve()
 
 
 @click.command()

@@ -14,12 +14,13 @@ _DIGEST = "[0-9a-f]" * 64
 
 
 def _caches() -> dict[str, tuple[Path, list[Path]]]:
-    """Each one's folder, and the files there that are ours. PyTensor keeps others beside them."""
+    """Return each cache's folder and our files in it. PyTensor keeps other files beside ours."""
     import pytensor
 
     from support.models.community.density import evaluate
 
-    fits, data = cache_folder("fits"), cache_folder("data")
+    fits = cache_folder("fits")
+    data = cache_folder("data")
     compiled = Path(pytensor.config.base_compiledir) / "numba"
     code = [
         path for name in ("density", "expansion") for path in compiled.glob(f"*.{name}-{_DIGEST}.*")
@@ -42,7 +43,8 @@ def _caches() -> dict[str, tuple[Path, list[Path]]]:
 def cache(clear: tuple[str, ...]) -> None:
     """Show the size and place of each cache, or clear it. Your own results are never touched."""
     for name, (folder, files) in _caches().items():
-        size, cleared = sum(path.stat().st_size for path in files), bool({name, "all"} & set(clear))
+        size = sum(path.stat().st_size for path in files)
+        cleared = name in clear or "all" in clear
         if cleared:
             for path in files:
                 path.unlink(missing_ok=True)

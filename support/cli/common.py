@@ -5,7 +5,9 @@ from rich.console import Console
 
 __all__: list[str] = []
 
-EXIT_FAILED, EXIT_BAD_INPUT, EXIT_NOT_CONVERGED = 1, 2, 3
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+EXIT_NOT_CONVERGED = 3
 PROFILES = click.Choice(["quick", "full"])
 
 

@@ -1,7 +1,7 @@
 """`popdyn check MODEL` and `popdyn fit MODEL`, which share each family's options, and `compare`."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,17 @@ def _option(*names: str, **settings: Any) -> click.Option:
     return click.Option(names, **settings)
 
 
-def _pairs(context: Any, option: Any, pairs: tuple[str, ...]) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
+def _pairs(
+    context: click.Context, option: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, list[str]]:
+    """Collect a repeatable NAME=VALUE option into a list of values for each name."""
+    values: dict[str, list[str]] = {}
     for pair in pairs:
-        ours, _, theirs = pair.partition("=")
-        if not (ours and theirs):
+        name, _, value = pair.partition("=")
+        if not (name and value):
             raise click.BadParameter(f"{pair!r} should be like {option.metavar}.")
-        found.setdefault(ours, []).append(theirs)
-    return found
+        values.setdefault(name, []).append(value)
+    return values
 
 
 _READING = [
@@ -72,8 +75,12 @@ _NO_COVARIATES = _option(
 class _EachFamily(Mapping[str, click.Command]):
     """A subcommand for each family in the registry, which is imported only when one is wanted."""
 
-    def __init__(self, callback: Any, options: list[click.Option], needs_files: bool) -> None:
-        self.callback, self.options, self.needs_files = callback, options, needs_files
+    def __init__(
+        self, callback: Callable[..., None], options: list[click.Option], needs_files: bool
+    ) -> None:
+        self.callback = callback
+        self.options = options
+        self.needs_files = needs_files
 
     def __iter__(self) -> Iterator[str]:
         from support import analysis
@@ -88,18 +95,18 @@ class _EachFamily(Mapping[str, click.Command]):
 
         if name not in list(iter(self)):
             raise KeyError(name)
-        kind = declaration(name)
-        usage = " ".join(source.upper().replace(" ", "-") for source in kind.sources)
+        declared = declaration(name)
+        usage = " ".join(source.upper().replace(" ", "-") for source in declared.sources)
         files = click.Argument(["files"], nargs=-1, metavar=usage, required=self.needs_files)
-        own: list[click.Option] = list(kind.flags)
-        if kind.defaults.get("covariates", ()) is None:
+        own: list[click.Option] = list(declared.flags)
+        if declared.defaults.get("covariates", ()) is None:
             own.append(_NO_COVARIATES)
         params = [files, *own, *_READING, *self.options]
-        return click.Command(name, callback=self.callback, params=params, help=kind.about)
+        return click.Command(name, callback=self.callback, params=params, help=declared.about)
 
 
 def _arguments(options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """The model, and the options that were given."""
+    """Return the name of the model, and those of the options that the user gave."""
     options = {name: value for name, value in options.items() if value not in ((), {}, None)}
     if options.pop("no_covariates", False):
         if "covariates" in options:
@@ -113,10 +120,11 @@ def _check(files: tuple[str, ...], show_priors: bool, **options: Any) -> None:
     from support.analysis.shared.priors import to_yaml
 
     model, options = _arguments(options)
-    found = analysis.check(model, *files, **options)
-    for note in found.notes:
+    checked = analysis.check(model, *files, **options)
+    for note in checked.notes:
         click.echo(f"Note: {note}", err=True)
-    click.echo((to_yaml(found.priors) if show_priors else found.to_csv()).encode(), nl=False)
+    text = to_yaml(checked.priors) if show_priors else checked.to_csv()
+    click.echo(text.encode(), nl=False)
 
 
 def _fit(files: tuple[str, ...], **options: Any) -> None:

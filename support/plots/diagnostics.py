@@ -1,5 +1,6 @@
 """Figures for judging the sampler and the fit."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
@@ -27,15 +28,17 @@ def plot_traces(posterior: xr.Dataset, names: Sequence[str] | Mapping[str, str])
     available = scalars(posterior)
     if unknown := [name for name in names if name not in available]:
         raise InputError(f"The posterior has no {unknown[0]!r}. Use a name from its summary.")
-    paths, histograms = [], []
+    paths = []
+    histograms = []
     for name in names:
         # Histograms, because a kernel density would dip falsely at a bound such as sigma's zero.
         low, high = np.quantile(available[name], [0.001, 0.999])
         edges = np.linspace(low, high, 31)
+        bin_width = (edges[1] - edges[0]) or 1  # A constant has bins of no width.
         for chain, values in enumerate(available[name]):
             labels = {"name": titles[name], "chain": str(chain)}
             paths.append(pd.DataFrame({"x": np.arange(len(values)), "y": values, **labels}))
-            height = np.histogram(values, edges)[0] / (len(values) * (edges[1] - edges[0] or 1))
+            height = np.histogram(values, edges)[0] / (len(values) * bin_width)
             middle = (edges[1:] + edges[:-1]) / 2
             histograms.append(pd.DataFrame({"x": middle, "y": height, **labels}))
 
@@ -63,13 +66,15 @@ def plot_prior_posterior(
         low, high = np.quantile(after, [0.001, 0.999])
         ends = np.quantile(before, [0.001, 0.999]).clip(2 * low - high, 2 * high - low)
         edges = np.linspace(min(low, ends[0]), max(high, ends[1]), 51)
-        for kind, values in ("Prior", before), ("Posterior", after):
+        for distribution, values in ("Prior", before), ("Posterior", after):
             height = np.histogram(values, edges)[0] / (len(values) * (edges[1] - edges[0]))
             bars = {"left": edges[:-1], "right": edges[1:], "height": height}
-            tables.append(pd.DataFrame(bars | {"kind": kind, "name": name}))
+            tables.append(pd.DataFrame(bars | {"kind": distribution, "name": name}))
     order = {"name": list(prior), "kind": ["Prior", "Posterior"]}
-    table = pd.concat(tables).astype({k: pd.CategoricalDtype(v) for k, v in order.items()})
-    rows = -(-len(prior) // columns)
+    table = pd.concat(tables).astype(
+        {column: pd.CategoricalDtype(levels) for column, levels in order.items()}
+    )
+    rows = math.ceil(len(prior) / columns)
     return (
         p9.ggplot(table, p9.aes(xmin="left", xmax="right", ymin=0, ymax="height", fill="kind"))
         + p9.geom_rect(alpha=0.55)

@@ -52,11 +52,13 @@ def plot_intervals(draws: xr.DataArray, y: str, level: float = 0.95) -> p9.ggplo
 
 def plot_violins(draws: xr.DataArray, x: str) -> p9.ggplot:
     """The central 99% of each distribution and its median, along a dimension of whole numbers."""
-    outlines, others = [], [dim for dim in draws.dims if dim != "sample"]
+    outlines = []
+    others = [dim for dim in draws.dims if dim != "sample"]
     cells = draws.stack(cell=others).transpose("cell", "sample")
     for number, (labels, values) in enumerate(zip(cells["cell"].values, cells.values, strict=True)):
         counts, edges = np.histogram(values, 40, np.quantile(values, [0.005, 0.995]).tolist())
-        width, middles = gaussian_filter1d(counts * 1.0, 1.5), (edges[1:] + edges[:-1]) / 2
+        width = gaussian_filter1d(counts.astype(float), 1.5)
+        middles = (edges[1:] + edges[:-1]) / 2
         outline = {
             "half": np.r_[width, -width[::-1]] / width.max(),
             "y": np.r_[middles, middles[::-1]],

@@ -4,7 +4,9 @@ import plotnine as p9
 
 __all__ = ["BLUE", "GREY", "ORANGE", "PALETTE", "use_book_style"]
 
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#666666"
+BLUE = "#0072B2"
+ORANGE = "#D55E00"
+GREY = "#666666"
 PALETTE = [BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 
 

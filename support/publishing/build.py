@@ -54,7 +54,9 @@ def build_book(
     `others_as_committed`, it always appears as committed. To freeze a chapter in which only the
     words have changed, its committed results are used again.
     """
-    root, out, overrides = root.resolve(), out.resolve(), overrides or {}
+    root = root.resolve()
+    out = out.resolve()
+    overrides = overrides or {}
     if freeze and (profile != "full" or data == "simulated" or overrides):
         raise InputError("--freeze needs the full profile, real data and no -p.")
     chapters = read_chapters(root)
@@ -71,7 +73,8 @@ def build_book(
         raise InputError(f"Cannot write to {out}: {error.strerror}. Use --out.") from error
 
     with lock:
-        pages, runs = {}, {}
+        pages = {}
+        runs = {}
         for chapter in chapters:
             committed = root / NOTEBOOKS / f"{chapter.name}.ipynb"
             if chapter not in chosen:
@@ -84,19 +87,20 @@ def build_book(
                 pages[chapter.name] = page
                 continue
             source = _data_source(chapter, "real" if freeze else data, console)
-            own = {k: v for k, v in overrides.items() if k in chapter.parameters}
+            own = {name: value for name, value in overrides.items() if name in chapter.parameters}
             runs[chapter] = Run(profile, source, own)
         for chapter in runs:
             _check_not_the_users(store / f"{chapter.name}.ipynb")
         pages |= _run_chapters(runs, store, console, trials, rerun)
 
-        for chapter in chosen if freeze else ():
+        to_freeze = chosen if freeze else []
+        for chapter in to_freeze:
             if reasons := reasons_unfit_to_commit(chapter, pages[chapter.name]):
                 raise ChapterError(f"Cannot freeze {chapter.name}: {'; '.join(reasons)}.")
         console.print(f"Rendering the book's {len(pages)} pages")
         with console.status("Rendering"):
             index = render(root, pages, out, solutions)
-        for chapter in chosen if freeze else ():
+        for chapter in to_freeze:
             for name in "key", "cells":
                 pages[chapter.name].metadata.popdyn.pop(name, None)
             _write(pages[chapter.name], root / NOTEBOOKS / f"{chapter.name}.ipynb")
@@ -151,6 +155,7 @@ def _last_run(chapter: Chapter, store: Path) -> NotebookNode | None:
 
 
 def _data_source(chapter: Chapter, data: str, console: Console) -> str:
+    """Decide whether a chapter runs on "real" or "simulated" data, and say so if simulated."""
     if not chapter.data_files:
         return "real"
     with warnings.catch_warnings(record=True) as caught:
@@ -165,7 +170,9 @@ def _data_source(chapter: Chapter, data: str, console: Console) -> str:
 def _run_chapters(
     runs: Mapping[Chapter, Run], store: Path, console: Console, trials: Trials | None, rerun: bool
 ) -> dict[str, NotebookNode]:
-    code, kernels = software(), Kernels()
+    """Run the chapters in parallel, and return their pages. `store` keeps unchanged ones."""
+    code = software()
+    kernels = Kernels()
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
 
@@ -185,7 +192,7 @@ def _run_chapters(
                     chapter,
                     run,
                     kernels,
-                    lambda n, of: progress.update(task, completed=n, total=of),
+                    lambda done, total: progress.update(task, completed=done, total=total),
                     trials,
                 )
             finally:
@@ -197,7 +204,8 @@ def _run_chapters(
             console.print(f"{chapter.name}: warning at {warning}", style="yellow")
         return page
 
-    pages, failures = {}, []
+    pages = {}
+    failures = []
     with progress, ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
         order = sorted(runs, key=_last_time, reverse=True)  # So that no core idles at the end.
         futures = {chapter.name: pool.submit(run_one, chapter, runs[chapter]) for chapter in order}
@@ -217,6 +225,7 @@ def _run_chapters(
 
 
 def _last_time(chapter: Chapter) -> int:
+    """Return the seconds that the chapter took when it was committed, or else 0."""
     page = read_page(chapter.path.parents[2] / NOTEBOOKS / f"{chapter.name}.ipynb")
     return int(page.metadata.get("popdyn", {}).get("seconds", 0)) if page else 0
 

@@ -10,6 +10,7 @@ import hashlib
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from itertools import chain
 from pathlib import Path
 
 from support.storage import code_digest
@@ -45,6 +46,8 @@ class _Statement:
 
 @dataclass
 class _Module:
+    """A module's imports, as the full name for each local one, and its definitions by name."""
+
     imports: dict[str, str] = field(default_factory=dict)
     definitions: dict[str, list[_Statement]] = field(default_factory=dict)
 
@@ -72,12 +75,15 @@ class _Bare(ast.NodeTransformer):
 
 @cache
 def _parse(source: str) -> _Module:
-    tree, module = _Bare().visit(ast.parse(source)), _Module()
+    tree = _Bare().visit(ast.parse(source))
+    module = _Module()
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
-            module.imports |= {a.asname or a.name: f"{node.module}.{a.name}" for a in node.names}
+            for alias in node.names:
+                module.imports[alias.asname or alias.name] = f"{node.module}.{alias.name}"
         elif isinstance(node, ast.Import):
-            module.imports |= {a.asname or a.name: a.name for a in node.names}
+            for alias in node.names:
+                module.imports[alias.asname or alias.name] = alias.name
     for statement in tree.body:
         if not isinstance(statement, ast.Import | ast.ImportFrom):
             for name in _defined_by(statement):
@@ -86,23 +92,32 @@ def _parse(source: str) -> _Module:
 
 
 def _defined_by(statement: ast.stmt) -> list[str]:
+    """List the names that a top-level statement defines. "" means that it acts on import."""
     match statement:
         case ast.FunctionDef(name=name, decorator_list=decorators):
             # A function that registers itself with a library is used without being named.
-            calls = [ast.unparse(d.func) for d in decorators if isinstance(d, ast.Call)]
-            return [name, *("" for call in calls if "register" in call or call == "overload")]
+            return [name] + ["" for decorator in decorators if _registers(decorator)]
         case ast.ClassDef(name=name) | ast.AnnAssign(target=ast.Name(id=name)):
             return [name]
         case ast.Assign(targets=targets):
-            return [n.id for t in targets for n in ast.walk(t) if isinstance(n, ast.Name)]
+            nodes = [node for target in targets for node in ast.walk(target)]
+            return [node.id for node in nodes if isinstance(node, ast.Name)]
     return [""]
+
+
+def _registers(decorator: ast.expr) -> bool:
+    if not isinstance(decorator, ast.Call):
+        return False
+    called = ast.unparse(decorator.func)
+    return "register" in called or called == "overload"
 
 
 def _dotted_names(node: ast.AST) -> Iterator[list[str]]:
     """Each longest chain, such as `seals.load`, that the code mentions."""
     parts: list[str] = []
     while isinstance(node, ast.Attribute):
-        parts, node = [node.attr, *parts], node.value
+        parts.insert(0, node.attr)
+        node = node.value
     if isinstance(node, ast.Name):
         yield [node.id, *parts]
     for child in ast.iter_child_nodes(node):
@@ -117,7 +132,9 @@ class _Package:
     def module(self, name: str) -> _Module | None:
         if name not in self._modules:
             stem = self._root.joinpath(*name.split("."))
-            paths = [p for p in (stem / "__init__.py", stem.with_suffix(".py")) if p.is_file()]
+            paths = [
+                path for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()
+            ]
             self._modules[name] = _parse(paths[0].read_text("utf-8-sig")) if paths else None
         return self._modules[name]
 
@@ -128,7 +145,8 @@ class _Package:
             if not parts:
                 yield from ((name, defined) for defined in module.definitions)
                 for target in module.imports.values():
-                    yield from self.find(target) if target.startswith(f"{name}.") else ()
+                    if target.startswith(f"{name}."):
+                        yield from self.find(target)
                 return
             if parts[0] in module.definitions:
                 yield name, parts[0]
@@ -137,9 +155,11 @@ class _Package:
             if module.imports.get(parts[0], submodule) != submodule:
                 yield from self.find(".".join([module.imports[parts[0]], *parts[1:]]))
                 return
-            name, parts = submodule, parts[1:]
+            name = submodule
+            parts = parts[1:]
 
     def used(self, statements: Iterable[_Statement], module: _Module, name: str) -> Iterator[Place]:
+        """Yield the definitions that these statements name. They belong to the module `name`."""
         for statement in statements:
             for first, *rest in statement.names:
                 if first in module.imports:
@@ -148,42 +168,56 @@ class _Package:
                     yield name, first
 
     def families(self, words: Container[object]) -> Iterator[Place]:
-        """The registry imports a family by its name, so the chapter must spell that name."""
-        registry = self.module(_REGISTRY[0])
-        for statement in registry.definitions[_REGISTRY[1]] if registry else ():
-            for word, target in ast.literal_eval(statement.node.value).items():  # type: ignore[attr-defined]
-                yield from self.find(target.replace(":", ".")) if word in words else ()
+        """Yield the families that are named in `words`, since the registry imports them by name."""
+        module_name, variable = _REGISTRY
+        registry = self.module(module_name)
+        if registry is None:
+            return
+        for statement in registry.definitions[variable]:
+            paths = ast.literal_eval(statement.node.value)  # type: ignore[attr-defined]
+            for family, path in paths.items():
+                if family in words:
+                    yield from self.find(path.replace(":", "."))
 
 
 def model_digest(root: Path, code: str) -> str:
-    """SHA-256 of the definitions in `root/support`, and the stored results, that `code` uses."""
-    package = _Package(root)
+    """Return a SHA-256 of all that `code` uses from `root/support` and the stored results."""
     try:
         chapter = _parse(code)
     except SyntaxError:  # Such as an IPython magic. We cannot follow it, so all the code counts.
         return code_digest(Path(__file__).parents[1])
-    statements = [s for found in chapter.definitions.values() for s in found]
-    words = {n.value for s in statements for n in ast.walk(s.node) if isinstance(n, ast.Constant)}
-    waiting = list(package.used(statements, chapter, "the chapter"))
-    reached: dict[Place, list[str]] = {}
-    while waiting:
-        name, defined = place = waiting.pop()
-        if place == _REGISTRY:
-            waiting += package.families(words)
-        elif place == _STUDY_NAMES or defined == "__all__":
-            continue
-        elif place not in reached and name.startswith(_MODEL_CODE):
-            module = package.module(name) or _Module()
-            found = module.definitions.get(defined, [])
-            reached[place] = [statement.text for statement in found]
-            waiting += [(name, ""), *package.used(found, module, name)]
+    reached = _reached(_Package(root), chapter)
 
-    # Without their places, so that moving a function to another file changes nothing.
+    # The places are left out, so that moving a function to another file changes nothing.
     content = sorted(text for texts in reached.values() for text in texts)
     if ("support.studies.catalogue", "load_book_study") in reached:
         for table in sorted((root / "book" / "studies").glob("*/estimates.csv")):
             if f'load_book_study("{table.parent.name}")' in code:
                 content.append(table.read_text("utf-8"))
-    if (timings := root / "book" / "timings.csv").name in code:
+    timings = root / "book" / "timings.csv"
+    if timings.name in code:
         content.append(timings.read_text("utf-8"))
     return hashlib.sha256("\n".join(content).encode()).hexdigest()
+
+
+def _reached(package: _Package, chapter: _Module) -> dict[Place, list[str]]:
+    """Follow names from the chapter, and return the text of each definition that they lead to."""
+    statements = list(chain.from_iterable(chapter.definitions.values()))
+    nodes = [node for statement in statements for node in ast.walk(statement.node)]
+    constants = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    waiting = list(package.used(statements, chapter, "the chapter"))
+    reached: dict[Place, list[str]] = {}
+    while waiting:
+        place = waiting.pop()
+        module_name, name = place
+        if place == _REGISTRY:
+            waiting += package.families(constants)
+        elif place == _STUDY_NAMES or name == "__all__":
+            continue
+        elif place not in reached and module_name.startswith(_MODEL_CODE):
+            module = package.module(module_name) or _Module()
+            definitions = module.definitions.get(name, [])
+            reached[place] = [statement.text for statement in definitions]
+            waiting.append((module_name, ""))
+            waiting += package.used(definitions, module, module_name)
+    return reached

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,7 +33,10 @@ class Excerpts:
     pages: Mapping[str, NotebookNode]
 
     def number(self, chapter: str, words: str) -> str:
-        """What stands at `...` in these words of a page's prose or output. `_` skips a number."""
+        """Return the number at `...` in these words of a page's prose or output.
+
+        An `_` in the words stands for some other number.
+        """
         pattern = re.escape(" ".join(words.split()))
         if pattern.count(r"\.\.\.") != 1:
             raise InputError(f"{words!r} needs one ... in the place of the number.")
@@ -45,33 +48,30 @@ class Excerpts:
                 texts.append(re.sub(r"\\(?=\W)", "", cell.source))
             for output in cell.get("outputs", ()):
                 texts.append(output.get("text") or output.data.get("text/plain", ""))
-        found = {value for text in texts for value in re.findall(pattern, " ".join(text.split()))}
-        return str(_only(sorted(found), f"a number at {words!r} in {chapter}"))
+        numbers = {value for text in texts for value in re.findall(pattern, " ".join(text.split()))}
+        return str(_only(sorted(numbers), f"a number at {words!r} in {chapter}"))
 
     def cell(self, chapter: str, code: str) -> NotebookNode:
-        """The cell that holds this piece of code."""
-        cells = [c for c in self._cells(chapter) if c.cell_type == "code" and code in c.source]
-        return _only(cells, f"a cell with {code!r} in {chapter}")
+        """Return the cell that holds this piece of code."""
+        code_cells = [cell for cell in self._cells(chapter) if cell.cell_type == "code"]
+        matches = [cell for cell in code_cells if code in cell.source]
+        return _only(matches, f"a cell with {code!r} in {chapter}")
 
     def figure(self, name: str) -> Figure:
-        """A plot or a diagram, by the name that the book gives it."""
-        found = []
-        for cell in (cell for page in self.pages.values() for cell in page.cells):
-            described = cell.metadata.get("mystnb", {})
-            if described.get("figure", {}).get("name") == name:
-                images = [
-                    o.data["image/png"] for o in cell.outputs if "image/png" in o.get("data", ())
-                ]
-                found += [
-                    Figure(base64.b64decode(png), ".png", described["image"]["alt"])
-                    for png in images
-                ]
-            for file, options in re.findall(r"```\{figure\} (.*)\n((?::.*\n)+)", cell.source):
-                if f":name: {name}\n" in options:
-                    path = self.root / "book" / "figures" / Path(file).name
-                    alt = re.findall(r":alt: (.*)", options)[0]
-                    found.append(Figure(path.read_bytes(), path.suffix, alt))
-        return _only(found, f"a figure named {name!r}")
+        """Return a plot or a diagram, by the name that the book gives it."""
+        figures: list[Figure] = []
+        for page in self.pages.values():
+            for cell in page.cells:
+                figures += _plots(cell, name)
+                figures += self._diagrams(cell, name)
+        return _only(figures, f"a figure named {name!r}")
+
+    def _diagrams(self, cell: NotebookNode, name: str) -> Iterator[Figure]:
+        for file, options in re.findall(r"```\{figure\} (.*)\n((?::.*\n)+)", cell.source):
+            if f":name: {name}\n" in options:
+                path = self.root / "book" / "figures" / Path(file).name
+                alt = re.findall(r":alt: (.*)", options)[0]
+                yield Figure(path.read_bytes(), path.suffix, alt)
 
     def _cells(self, chapter: str) -> list[NotebookNode]:
         if chapter not in self.pages:
@@ -79,7 +79,17 @@ class Excerpts:
         return list(self.pages[chapter].cells)
 
 
-def _only[T](found: list[T], what: str) -> T:
-    if len(found) != 1:
-        raise InputError(f"We looked for {what}, and found {len(found)} where there must be one.")
-    return found[0]
+def _plots(cell: NotebookNode, name: str) -> Iterator[Figure]:
+    described = cell.metadata.get("mystnb", {})
+    if described.get("figure", {}).get("name") != name:
+        return
+    for output in cell.outputs:
+        if "image/png" in output.get("data", ()):
+            content = base64.b64decode(output.data["image/png"])
+            yield Figure(content, ".png", described["image"]["alt"])
+
+
+def _only[T](matches: list[T], what: str) -> T:
+    if len(matches) != 1:
+        raise InputError(f"We looked for {what}, and found {len(matches)} where there must be one.")
+    return matches[0]

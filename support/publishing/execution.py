@@ -76,7 +76,9 @@ def execute(
 ) -> NotebookNode:
     """Run `notebook`, a prepared form of `chapter`, in the chapter's folder."""
     notebook.metadata["kernelspec"] = dict(_KERNELSPEC)
-    total = sum(cell.cell_type == "code" for cell in notebook.cells) + bool(parameters)
+    total = sum(cell.cell_type == "code" for cell in notebook.cells)
+    if parameters:
+        total += 1  # papermill adds a cell that sets them.
     started: list[NotebookNode] = []
     if total == 0:
         return notebook
@@ -108,7 +110,8 @@ def execute(
             f"{_where(chapter, started)}: the kernel stopped ({error}). Is memory short?"
         ) from error
     finally:  # Jupyter opens an event loop for each thread, and never closes it.
-        if not (loop := ensure_event_loop()).is_running():
+        loop = ensure_event_loop()
+        if not loop.is_running():
             loop.close()
     return executed
 

@@ -47,20 +47,24 @@ def repository(root: Path) -> str | None:
     url = setting.get("url") if isinstance(setting, dict) else setting
     if not url:
         return None
-    if not isinstance(setting, dict) or not (found := _GITHUB.fullmatch(str(url).strip())):
+    match = _GITHUB.fullmatch(str(url).strip())
+    if not isinstance(setting, dict) or not match:
         raise InputError(
             f"{path}: the repository is {url!r}, but Colab and Codespaces need it on GitHub. Under "
             '`repository:`, write url: "https://github.com/OWNER/NAME", or leave the url empty.'
         )
-    return found[1]
+    return match[1]
 
 
 def install_cell(address: str | None) -> str:
-    """It never asks a package index for our name, which is not ours there."""
+    """Return the code that installs the package on Colab, from a wheel or else from GitHub.
+
+    It never asks a package index for our name, which is not ours there.
+    """
     sources = 'glob.glob("popdyn_book-*.whl")'
-    return _INSTALL.format(
-        sources=sources + f' + ["git+https://github.com/{address}"]' * bool(address)
-    )
+    if address:
+        sources += f' + ["git+https://github.com/{address}"]'
+    return _INSTALL.format(sources=sources)
 
 
 def with_links(name: str, page: NotebookNode, address: str | None) -> NotebookNode:
@@ -85,8 +89,11 @@ def with_links(name: str, page: NotebookNode, address: str | None) -> NotebookNo
             "Codespaces": f"codespaces.new/{address}",
         }
         buttons = " ".join(
-            f"{{bdg-link-primary}}`Open in {k} <https://{v}>`" for k, v in links.items()
+            f"{{bdg-link-primary}}`Open in {service} <https://{url}>`"
+            for service, url in links.items()
         )
         first = page.cells[0]
-        first.source = re.sub(r"(?m)^# .*", lambda h: f"{h[0]}\n\n{buttons}", first.source, count=1)
+        first.source = re.sub(
+            r"(?m)^# .*", lambda title: f"{title[0]}\n\n{buttons}", first.source, count=1
+        )
     return page

@@ -57,11 +57,14 @@ def make_page(
     wanted = {"profile": run.profile, "data": run.data, **run.overrides}
     parameters = {name: value for name, value in wanted.items() if name in defaults}
     notebook = chapter.notebook()
-    cells, record = _cells_for(notebook, run.data), digests(chapter)
+    cells = _cells_for(notebook, run.data)
+    record = digests(chapter)
     if trials and run.data == "real" and not run.overrides:
         cells = trials(chapter, cells)
     timed = prose.RUN_TIME in chapter.text
-    notebook.cells = prose.add_value_cells([*cells, *[v4.new_markdown_cell(_SPARED)] * timed])
+    if timed:
+        cells = [*cells, v4.new_markdown_cell(_SPARED)]
+    notebook.cells = prose.add_value_cells(cells)
 
     started = time.perf_counter()
     notebook = execute(chapter, notebook, parameters, kernels, on_progress)
@@ -78,14 +81,11 @@ def make_page(
     prose.fill_in(cells, values, _duration(chapter, round(seconds), run.profile))
     # On real data and defaults, papermill's cell adds nothing, and would stop a reader's own
     # run from falling back to the twin.
-    if all(defaults[k] == v or (k, v) == ("data", "real") for k, v in parameters.items()):
+    changed = {name: value for name, value in parameters.items() if value != defaults[name]}
+    if changed in ({}, {"data": "real"}):
         cells = [cell for cell in cells if not _is_injected(cell)]
     if run.data == "simulated":
-        cells[0].source = re.sub(
-            r"^# .*", lambda title: f"{title[0]}\n\n{BANNER}", cells[0].source, count=1, flags=re.M
-        )
-        if BANNER not in cells[0].source:
-            cells.insert(0, v4.new_markdown_cell(BANNER))
+        _add_banner(cells)
     tidy(cells, chapter.path.parents[2])
 
     record |= {"profile": run.profile, "data": run.data}
@@ -99,16 +99,26 @@ def make_page(
     return page
 
 
+def _add_banner(cells: list[NotebookNode]) -> None:
+    """Put the warning of simulated data under the title or, if there is none, at the top."""
+    cells[0].source = re.sub(
+        r"^# .*", lambda title: f"{title[0]}\n\n{BANNER}", cells[0].source, count=1, flags=re.M
+    )
+    if BANNER not in cells[0].source:
+        cells.insert(0, v4.new_markdown_cell(BANNER))
+
+
 def reworded(chapter: Chapter, page: NotebookNode | None) -> NotebookNode | None:
-    """A committed page with the chapter's present words, if nothing that it computes differs."""
+    """Return a committed page with the chapter's present words, or None if it must be run again."""
     record = page.metadata.get("popdyn", {}) if page else {}
     if not page or record.get("code") != digests(chapter)["code"]:
         return None
     cells = _cells_for(chapter.notebook(), "real")
-    code = [[cell for cell in side if cell.cell_type == "code"] for side in (cells, page.cells)]
-    if [cell.source for cell in code[0]] != [cell.source for cell in code[1]]:
+    new_code = [cell for cell in cells if cell.cell_type == "code"]
+    old_code = [cell for cell in page.cells if cell.cell_type == "code"]
+    if [cell.source for cell in new_code] != [cell.source for cell in old_code]:
         return None
-    for cell, executed in zip(*code, strict=True):
+    for cell, executed in zip(new_code, old_code, strict=True):
         cell.outputs = executed.outputs
     prose.fill_in(cells, record["values"], _duration(chapter, record["seconds"], record["profile"]))
     tidy(cells, chapter.path.parents[2], images=False)
@@ -161,12 +171,17 @@ def reasons_unfit_to_commit(chapter: Chapter, page: NotebookNode | None) -> list
 
 
 def digests(chapter: Chapter) -> dict[str, str]:
-    """Of the source, of the code that it runs with the files that it reads, and of the models."""
-    steps = [
-        step
-        for cell in _cells_for(chapter.notebook(), "real")
-        for step in ([cell.source] if cell.cell_type == "code" else prose.expressions(cell))
-    ]
+    """Return the three digests by which a stored page is known to be stale.
+
+    `source` covers the chapter's text, `code` its code and the files that it reads, and `models`
+    the package's code that it reaches.
+    """
+    steps = []
+    for cell in _cells_for(chapter.notebook(), "real"):
+        if cell.cell_type == "code":
+            steps.append(cell.source)
+        else:
+            steps += prose.expressions(cell)
     files = [SOURCES[name].sha256 for name in chapter.data_files if name in SOURCES]
     return {
         "source": chapter.digest,
@@ -177,7 +192,7 @@ def digests(chapter: Chapter) -> dict[str, str]:
 
 def _duration(chapter: Chapter, seconds: int, profile: str) -> str:
     length = f"{seconds} seconds" if seconds < 100 else f"{seconds / 60:.0f} minutes"
-    return length + f" with the {profile} profile" * ("profile" in chapter.parameters)
+    return f"{length} with the {profile} profile" if "profile" in chapter.parameters else length
 
 
 def _cells_for(notebook: NotebookNode, data: str) -> list[NotebookNode]:

@@ -66,7 +66,10 @@ def _old_pdf(root: Path, folder: Path) -> list[str]:
 
 
 def print_site(root: Path, site: Path, tab: Page) -> bytes:
-    """A browser cannot say on which page a heading will fall, so we print once to find out."""
+    """Print the rendered pages to one PDF, and return its bytes.
+
+    A browser cannot say on which page a heading will fall, so we print once to find out.
+    """
     whole = site.resolve() / NOTEBOOKS / "whole-book.html"
     whole.write_text(_joined(root, whole.parent), "utf-8")
     tab.set_default_timeout(0)
@@ -83,22 +86,27 @@ def print_site(root: Path, site: Path, tab: Page) -> bytes:
             prefer_css_page_size=True, print_background=True, outline=final, tagged=final
         )
         printed = PdfReader(io.BytesIO(content))
-        found = {
+        page_numbers = {
             unquote(name.lstrip("/")): (printed.get_destination_page_number(place) or 0) + 1
             for name, place in printed.named_destinations.items()
         }
-        if found == numbers:
+        if page_numbers == numbers:
             return content
-        tab.evaluate(_NUMBER, numbers := found)
+        numbers = page_numbers
+        tab.evaluate(_NUMBER, numbers)
     raise PopdynError("The pages moved each time that the contents were numbered.")
 
 
 def _joined(root: Path, folder: Path) -> str:
-    config, order = (yaml.safe_load((root / n).read_bytes()) for n in ("_config.yml", "_toc.yml"))
+    """Join the rendered pages in `folder` into one, after a title and the contents."""
+    config = yaml.safe_load((root / "_config.yml").read_bytes())
+    order = yaml.safe_load((root / "_toc.yml").read_bytes())
     parts = [{"chapters": [{"file": order["root"]}]}, *order.get("parts", [order])]
-    contents, articles = [], []
+    contents = []
+    articles = []
     for part in parts:
-        contents += [f"<b>{html.escape(str(part['caption']))}</b>"] if "caption" in part else []
+        if "caption" in part:
+            contents.append(f"<b>{html.escape(str(part['caption']))}</b>")
         for name in (Path(entry["file"]).name for entry in part["chapters"]):
             article = _article(folder, name)
             articles.append(str(article))

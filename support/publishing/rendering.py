@@ -88,7 +88,8 @@ def render(
             shown = with_links(name, page if solutions else without_solutions(page), address)
             nbformat.write(shown, source / NOTEBOOKS / f"{name}.ipynb")
 
-        site, sources = _site(out), _digest(source, software())
+        site = _site(out)
+        sources = _digest(source, software())
         if site.is_made_from(sources):
             return site.folder / "index.html"
 

@@ -41,7 +41,8 @@ def _highlighted(code: str, *_: str) -> str:
 
 
 def _maths(tex: str, options: dict[str, bool]) -> str:
-    return (r"\[{}\]" if options["display_mode"] else r"\({}\)").format(html.escape(tex))
+    escaped = html.escape(tex)
+    return rf"\[{escaped}\]" if options["display_mode"] else rf"\({escaped}\)"
 
 
 _MARKDOWN = MarkdownIt(options_update={"highlight": _highlighted}).enable("table")
@@ -94,26 +95,40 @@ def _copy_libraries(root: Path, static: Path) -> None:
 
 
 def _slide(source: str, excerpts: Excerpts, folder: Path) -> str:
+    """Return the HTML of one slide, with its speaker's notes."""
     shown, _, notes = source.partition("\nNotes:")
-    kind = "question" if "## Question" in shown else "title" if shown.startswith("# ") else ""
-    body, spoken = (_render(text, excerpts, folder) for text in (shown, notes))
+    if "## Question" in shown:
+        style = "question"
+    elif shown.startswith("# "):
+        style = "title"
+    else:
+        style = ""
+    body = _render(shown, excerpts, folder)
+    spoken = _render(notes, excerpts, folder)
     return (
-        f'<section class="{kind}"><div>{body}</div><aside class="notes">{spoken}</aside></section>'
+        f'<section class="{style}"><div>{body}</div><aside class="notes">{spoken}</aside></section>'
     )
 
 
 def _render(text: str, excerpts: Excerpts, folder: Path) -> str:
-    parts = _BLOCK.split(text)
-    prose = [_NUMBER.sub(lambda m: escape(excerpts.number(m[1], m[2])), p) for p in parts[::3]]
-    if unread := re.search(r"\{\{.*", "".join(prose)):
+    """Turn Markdown into HTML, with the book's own content in place of each {{...}}."""
+
+    def number(match: re.Match[str]) -> str:
+        chapter, words = match.groups()
+        return escape(excerpts.number(chapter, words))
+
+    parts = _BLOCK.split(text)  # Prose, then a block's kind and its argument, then prose again.
+    passages = [_NUMBER.sub(number, passage) for passage in parts[::3]]
+    if unread := re.search(r"\{\{.*", "".join(passages)):
         raise InputError(f"{unread[0]} is not a figure, code, output or number from a chapter.")
-    blocks = [
-        _block(*pair, excerpts, folder) for pair in zip(parts[1::3], parts[2::3], strict=True)
-    ]
-    return "".join(_MARKDOWN.render(p) + b for p, b in zip(prose, [*blocks, ""], strict=True))
+    rendered = _MARKDOWN.render(passages[0])
+    for kind, argument, passage in zip(parts[1::3], parts[2::3], passages[1:], strict=True):
+        rendered += _block(kind, argument, excerpts, folder) + _MARKDOWN.render(passage)
+    return str(rendered)
 
 
 def _block(kind: str, what: str, excerpts: Excerpts, folder: Path) -> str:
+    """Return the HTML of a "figure", or of a cell's "code" or "output". `what` says which one."""
     if kind == "figure":
         figure = excerpts.figure(what)
         (folder / "static" / f"{what}{figure.suffix}").write_bytes(figure.content)

@@ -17,7 +17,9 @@ def by_solution(cells: Iterable[NotebookNode]) -> Iterator[tuple[NotebookNode, s
     for cell in cells:
         yield cell, label
         if cell.cell_type == "markdown":
-            label = [label, *_EDGE.findall(cell.source)][-1]
+            edges = _EDGE.findall(cell.source)  # A solution's start has a label, and its end "".
+            if edges:
+                label = edges[-1]
 
 
 def without_solutions(page: NotebookNode) -> NotebookNode:

@@ -14,7 +14,10 @@ CHAPTER = "first-fit"  # It is kept short for this purpose.
 
 
 def start(root: Path, out: Path, console: Console, launcher: str | None) -> None:
-    """`launcher`, such as "python3 run.py", is how the reader got here, if not by `popdyn`."""
+    """Run the first chapter, render the book, and suggest what to try next.
+
+    `launcher`, such as "python3 run.py", is how the reader got here, if not by `popdyn`.
+    """
     popdyn = f"{launcher} popdyn" if launcher else "popdyn"
     whole_book = f"{launcher} book" if launcher else "popdyn build"
     console.print(

@@ -33,7 +33,8 @@ def tidy(cells: list[NotebookNode], root: Path, images: bool = True) -> None:
             cell.metadata.pop(key, None)
         if cell.cell_type != "code":
             continue
-        cell.execution_count = count = count + 1
+        count += 1
+        cell.execution_count = count
         if "hide-input" in cell.metadata.get("tags", ()):  # Folded in JupyterLab too.
             cell.metadata["jupyter"] = {"source_hidden": True}
         for output in cell.outputs:
@@ -50,7 +51,8 @@ def tidy(cells: list[NotebookNode], root: Path, images: bool = True) -> None:
 
 def _with_fewer_colours(png: str) -> str:
     """The same figure in 256 colours, which looks no different at a third of the size."""
-    image, smaller = Image.open(io.BytesIO(base64.b64decode(png))), io.BytesIO()
+    image = Image.open(io.BytesIO(base64.b64decode(png)))
+    smaller = io.BytesIO()
     if image.convert("RGBA").getchannel("A").getextrema() != (255, 255):
         return png
     image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(smaller, "PNG")

@@ -56,7 +56,8 @@ def make_assignment(
     Reference fits go through the fit cache, so an interrupted run resumes.
     """
     declaration(model)  # Refuse an unknown one before reading the roster.
-    out, console = Path(out), console or Console(quiet=True)
+    out = Path(out)
+    console = console or Console(quiet=True)
     sets = {name: _simulate(model, name, seed) for name in read_roster(students)}
     record = {"format_version": FORMAT_VERSION, "model": model, "seed": seed}
     files = {"instructor/assignment.json": json.dumps(record | {"popdyn-book": __version__}) + "\n"}
@@ -118,12 +119,16 @@ def _require_nothing_lost(path: Path, key: pd.DataFrame, to_come: Sequence[str] 
 
 
 def read_roster(source: Source) -> list[str]:
-    """From the first of the columns `id`, `student`, `name` and `email`, or a line each in .txt."""
+    """Read the students' names from a .txt file with a line for each, or from a table.
+
+    A table gives the first that it has of the columns `id`, `student`, `name` and `email`.
+    """
     reading = Reading()
     if is_kind(source, ".txt"):
         title, text = read_text(source, reading)
         names = [name for name in map(tidy, text.split("\n")) if name]
-        names = names[1:] if names and names[0].lower() in _COLUMNS else names
+        if names and names[0].lower() in _COLUMNS:
+            names = names[1:]
         lowered = pd.Index([name.lower() for name in names])
         reading.refuse(
             f"{title}: {name!r} appears twice." for name in lowered[lowered.duplicated()]
@@ -131,13 +136,14 @@ def read_roster(source: Source) -> list[str]:
     else:
 
         def score(row: list[Any]) -> float:
-            return float(bool(set(header_names(row, reading)) & set(_COLUMNS)))
+            return 1 if set(header_names(row, reading)) & set(_COLUMNS) else 0
 
         table = read_rows(source, score, 'a column "id", "student", "name" or "email"', reading)
         column = next(name for name in _COLUMNS if name in table)
         labels = table.labels(column)
         table.require_unique(labels.to_frame(column), 'Tell them apart with a column "id".')
-        title, names = table.name, list(labels)
+        title = table.name
+        names = list(labels)
     reading.finish()
     if not 1 <= len(names) <= MAX_STUDENTS:
         raise InputError(f"{title} has {len(names):,} students. Give from 1 to {MAX_STUDENTS:,}.")
@@ -149,19 +155,20 @@ def _digest(*parts: object) -> str:
 
 
 def _folder(name: str) -> str:
-    """Safe on any file system, and different for names that would look the same there."""
+    """Name a student's folder: safe on any file system, and distinct even for similar names."""
     letters = unicodedata.normalize("NFKD", name.lower()).encode("ascii", "ignore").decode()
     stem = "-".join(re.findall("[a-z0-9]+", letters))[:40] or "student"
     return f"{stem}-{_digest(name.lower())[:6]}"
 
 
 def _simulate(model: str, name: str, seed: int) -> analysis.Example:
-    for_data, for_truth = np.random.default_rng(int(_digest(model, name.lower(), seed), 16)).spawn(
-        2
-    )
-    return declaration(model).example(
-        for_data, lambda usual, by: usual + by * for_truth.uniform(-1, 1)
-    )
+    own_seed = int(_digest(model, name.lower(), seed), 16)
+    for_data, for_truth = np.random.default_rng(own_seed).spawn(2)
+
+    def vary(usual: float, by: float) -> float:
+        return usual + by * for_truth.uniform(-1, 1)
+
+    return declaration(model).example(for_data, vary)
 
 
 def _notebook(model: str, name: str, data: analysis.Example) -> str:

@@ -27,7 +27,10 @@ _MARKS = {"right": 1, "wrong": 0, "not answered": 0}
 
 
 def mark_folder(folder: Path, out: Path, console: Console, timeout: int, force: bool) -> None:
-    """The CSV is rewritten after each notebook. No notebook is changed."""
+    """Run each notebook under `folder`, and write the verdicts of its self-checks to `out`.
+
+    The CSV is rewritten after each notebook. No notebook is changed.
+    """
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the one that holds the notebooks.")
     paths = [
@@ -64,13 +67,16 @@ def _save_elsewhere(marks: str) -> Path:
 
 
 def _verdicts(path: Path, timeout: int) -> Iterator[tuple[str, str, str]]:
+    """Run one notebook, and yield each exercise's label, verdict and message."""
     if (notebook := read_page(path)) is None:
         yield "", "unreadable", "This file is not a notebook."
         return
     # A student may delete a check, and it should still count.
-    checks, code = read_checks(book_root()), [c for c in notebook.cells if c.cell_type == "code"]
+    checks = read_checks(book_root())
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     cells = {
-        label: [c for c in code if re.search(f"[\"']{label}[\"']", c.source)] for label in checks
+        label: [cell for cell in code if re.search(f"[\"']{label}[\"']", cell.source)]
+        for label in checks
     }
     chapters = {checks[label].chapter.stem for label in checks if cells[label]}
     chapters.add(str(notebook.metadata.get("popdyn_chapter")))
@@ -81,11 +87,18 @@ def _verdicts(path: Path, timeout: int) -> Iterator[tuple[str, str, str]]:
 
     stopped = _run(notebook, path.parent, timeout)
     shown = [output.get("data", {}).get(MIME) for cell in code for output in cell.outputs]
-    said = {found.get("exercise"): found for found in shown if isinstance(found, dict)}
+    judgements = {
+        judgement.get("exercise"): judgement for judgement in shown if isinstance(judgement, dict)
+    }
     for label in labels:
-        errors = [o for cell in cells[label] for o in cell.outputs if o.output_type == "error"]
-        if label in said:
-            yield label, str(said[label].get("outcome")), str(said[label].get("message"))
+        outputs = [output for cell in cells[label] for output in cell.outputs]
+        errors = [output for output in outputs if output.output_type == "error"]
+        if label in judgements:
+            yield (
+                label,
+                str(judgements[label].get("outcome")),
+                str(judgements[label].get("message")),
+            )
         elif errors:
             yield label, "error", f"{errors[0].ename}: {errors[0].evalue}"
         elif cells[label]:

@@ -15,7 +15,9 @@ _DIRECTIVE = re.compile(
     r"^```\{([\w-]+)\} *(.*)\n((?::[\w-]+:.*\n)*)((?:.*\n)*?)```$\n?", re.MULTILINE
 )
 _ROLE = re.compile(r"\{([\w:]+)\}`([^`]+)`")
-_START, _END, _BLANK = "\0start\0", "\0end\0", "# Your answer"
+_START = "\0start\0"
+_END = "\0end\0"
+_BLANK = "# Your answer"
 _NOTICE = (
     "*The numbers in this notebook's sentences come from the book's own run. Yours will differ a "
     "little.*"
@@ -23,9 +25,14 @@ _NOTICE = (
 
 
 class Converter:
-    """`titles` has each page's title by name, and `handed_out` the pages that can be linked to.
+    """Converts the book's pages, whose MyST roles and directives JupyterLab cannot show.
 
-    `install` is the code with which any notebook that has code must open.
+    Args:
+        references: The bibliography.
+        titles: Each page's title, keyed by its name.
+        handed_out: The names of the pages that the student gets, and that can be linked to.
+        checks: The self-checks, keyed by the labels of their exercises.
+        install: The code with which any notebook that has code must open.
     """
 
     def __init__(
@@ -36,31 +43,31 @@ class Converter:
         checks: Mapping[str, Check],
         install: str,
     ) -> None:
-        self.checks, self.install = checks, install
-        self.references, self.titles, self.handed_out = references, titles, handed_out
+        self.checks = checks
+        self.install = install
+        self.references = references
+        self.titles = titles
+        self.handed_out = handed_out
 
     def convert(self, page: NotebookNode, solutions: bool) -> NotebookNode:
-        """The page without its outputs. It is set to the quick profile."""
+        """Return a page as a plain notebook with no outputs, set to the quick profile."""
         self._cited: dict[str, None] = {}
         self._figures = self._number_figures(page)
         cells: list[NotebookNode] = []
-        hidden, label = False, ""
+        hidden = False
+        label = ""
         for cell in page.cells:
             if cell.cell_type == "code":
-                cells += [] if hidden else self._code(cell)
+                if not hidden:
+                    cells += self._code(cell)
                 continue
             text = _DIRECTIVE.sub(self._directive, _ROLE.sub(self._role, cell.source) + "\n")
             text = re.sub(r"^(\S.*)\n: (.*)", r"- **\1**: \2", text, flags=re.MULTILINE)
             for part in re.split(f"({_START}.*|{_END})", text):
                 if part.startswith(_START):
-                    hidden, label = not solutions, part.removeprefix(_START)
-                    if label in self.checks:
-                        cells.append(
-                            v4.new_markdown_cell(f"**To check it.** {self.checks[label].ask}")
-                        )
-                    cells.append(
-                        v4.new_code_cell(_BLANK) if hidden else v4.new_markdown_cell("**Solution**")
-                    )
+                    hidden = not solutions
+                    label = part.removeprefix(_START)
+                    cells += self._solution_opening(label, solutions)
                 elif part == _END:
                     hidden = False
                     cells += self._check(label, solutions)
@@ -73,6 +80,17 @@ class Converter:
             )
         return finished(cells)
 
+    def _solution_opening(self, label: str, solutions: bool) -> list[NotebookNode]:
+        """Say what the check needs, and then start the solution or leave room for an answer."""
+        cells = []
+        if label in self.checks:
+            cells.append(v4.new_markdown_cell(f"**To check it.** {self.checks[label].ask}"))
+        if solutions:
+            cells.append(v4.new_markdown_cell("**Solution**"))
+        else:
+            cells.append(v4.new_code_cell(_BLANK))
+        return cells
+
     def _check(self, label: str, solutions: bool) -> list[NotebookNode]:
         if label not in self.checks:
             return []
@@ -84,14 +102,17 @@ class Converter:
         ]
 
     def _code(self, cell: NotebookNode) -> list[NotebookNode]:
-        source, figure = cell.source, cell.metadata.get("mystnb", {}).get("figure")
+        source = cell.source
+        figure = cell.metadata.get("mystnb", {}).get("figure")
         if "parameters" in cell.metadata.get("tags", ()):
             source = source.replace('"full"  # or "quick"', '"quick"  # or "full"')
             return [v4.new_code_cell(source, metadata={"tags": ["parameters"]})]
-        caption = figure and f"*Figure {self._figures[figure['name']]}.* {figure['caption']}"
         folded = {key: value for key, value in cell.metadata.items() if key == "jupyter"}
-        code = v4.new_code_cell(source, metadata=folded)
-        return [code, *([v4.new_markdown_cell(caption)] if caption else [])]
+        cells = [v4.new_code_cell(source, metadata=folded)]
+        if figure:
+            number = self._figures[figure["name"]]
+            cells.append(v4.new_markdown_cell(f"*Figure {number}.* {figure['caption']}"))
+        return cells
 
     def _role(self, match: re.Match[str]) -> str:
         role, target = match.groups()
@@ -108,9 +129,11 @@ class Converter:
         return f"[{label}]({name}.ipynb)" if name in self.handed_out else f'"{label}" in the book'
 
     def _directive(self, match: re.Match[str]) -> str:
-        kind, argument, body = match[1], match[2], match[4].strip()
+        directive = match[1]
+        argument = match[2]
+        body = match[4].strip()
         options = dict(re.findall(r"^:([\w-]+): *(.*)", match[3], re.MULTILINE))
-        if kind == "figure":
+        if directive == "figure":
             image = f"![{options['alt']}](figures/{argument.rpartition('/')[2]})"
             return f"{image}\n\n*Figure {self._figures[options['name']]}.* {body}\n"
         forms = {
@@ -118,18 +141,23 @@ class Converter:
             "exercise": f"### Exercise. {argument}\n\n{body}",
             "solution-start": _START + argument,
             "solution-end": _END,
-            "bibliography": "\n".join(sorted(f"- {self.references.full(k)}" for k in self._cited)),
+            "bibliography": "\n".join(
+                sorted(f"- {self.references.full(key)}" for key in self._cited)
+            ),
         }
-        if kind not in forms:
-            raise PopdynError(f"There is no plain form for the directive {kind}.")
-        return forms[kind] + "\n"
+        if directive not in forms:
+            raise PopdynError(f"There is no plain form for the directive {directive}.")
+        return forms[directive] + "\n"
 
     @staticmethod
     def _number_figures(page: NotebookNode) -> dict[str, int]:
         names = []
         for cell in page.cells:
             figure = cell.metadata.get("mystnb", {}).get("figure")
-            names += [figure["name"]] if figure else re.findall(r"^:name: (\S+)", cell.source, re.M)
+            if figure:
+                names.append(figure["name"])
+            else:
+                names += re.findall(r"^:name: (\S+)", cell.source, re.M)
         return {name: number for number, name in enumerate(names, 1)}
 
 

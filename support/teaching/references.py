@@ -14,27 +14,26 @@ class References:
         self._entries = parse_file(path, "bibtex", encoding="utf-8").entries
 
     def cite(self, key: str, in_brackets: bool) -> str:
-        """Such as "Kéry and Schaub (2012)" or "(Tang et al., 2022)"."""
-        names, year = self._surnames(key), self._entries[key].fields["year"]
-        who = (
-            " and ".join(names)
-            if len(names) < 3 and "others" not in names
-            else f"{names[0]} et al."
-        )
-        return f"({who}, {year})" if in_brackets else f"{who} ({year})"
+        """Return a citation such as "Kéry and Schaub (2012)" or "(Tang et al., 2022)"."""
+        names = self._surnames(key)
+        year = self._entries[key].fields["year"]
+        many = len(names) > 2 or "others" in names
+        authors = f"{names[0]} et al." if many else " and ".join(names)
+        return f"({authors}, {year})" if in_brackets else f"{authors} ({year})"
 
     def full(self, key: str) -> str:
         """A line for a list of references."""
         fields = self._entries[key].fields
         where = [
-            fields[k]
-            for k in ("journal", "publisher", "institution", "howpublished")
-            if k in fields
+            fields[name]
+            for name in ("journal", "publisher", "institution", "howpublished")
+            if name in fields
         ]
-        where += [fields[k].replace("--", "-") for k in ("volume", "pages") if k in fields]
-        where += [fields["note"]] if "note" in fields else []
-        who = ", ".join(self._surnames(key)).replace(", others", " et al.")
-        return _plain(f"{who} ({fields['year']}). *{fields['title']}*. {', '.join(where)}.")
+        where += [fields[name].replace("--", "-") for name in ("volume", "pages") if name in fields]
+        if "note" in fields:
+            where.append(fields["note"])
+        authors = ", ".join(self._surnames(key)).replace(", others", " et al.")
+        return _plain(f"{authors} ({fields['year']}). *{fields['title']}*. {', '.join(where)}.")
 
     def _surnames(self, key: str) -> list[str]:
         people = self._entries[key].persons["author"]

@@ -23,16 +23,16 @@ def make_workspace(folder: str | Path, *, solutions: bool = False, force: bool =
     titles = {
         name: page.cells[0].source.partition("\n")[0].lstrip("# ") for name, page in pages.items()
     }
-    references, wanted = (
-        References(root / "book" / "references.bib"),
-        set(pages) - FOR_THE_BOOK_ONLY,
-    )
+    references = References(root / "book" / "references.bib")
+    wanted = set(pages) - FOR_THE_BOOK_ONLY
     converter = Converter(
         references, titles, wanted, read_checks(root), install_cell(repository(root))
     )
     files = {}
-    for name in filter(wanted.__contains__, pages):
-        notebook = converter.convert(pages[name], solutions)
+    for name, page in pages.items():
+        if name not in wanted:
+            continue
+        notebook = converter.convert(page, solutions)
         notebook.metadata["popdyn_chapter"] = name
         files[f"{name}.ipynb"] = nbformat.writes(notebook) + "\n"
     for name, source in {"figures": root / "book" / "figures", "examples": EXAMPLES}.items():

@@ -26,7 +26,8 @@ _REACH = 100  # How far moving one variable may change the log density.
 @node_rewriter([pt.add, pt.mul])
 def _in_halves(_: Any, node: Any) -> list[Any] | None:
     """PyTensor joins a long loop's sums into one, and then refuses to give NumPy over 32 terms."""
-    if (half := len(node.inputs) // 2) < 15:
+    half = len(node.inputs) // 2
+    if half < 15:
         return None
     return [node.op(node.op(*node.inputs[:half]), node.op(*node.inputs[half:]))]
 
@@ -52,19 +53,28 @@ def _function(inputs: list[Any], outputs: list[Any]) -> Any:
 
 
 class Density:
-    """Points are on each variable's own scale, so that no transform or Jacobian comes into it."""
+    """A model's log prior densities and log likelihoods, to be evaluated at any point.
+
+    Points are on each variable's own scale, so that no transform or Jacobian comes into it.
+
+    Attributes:
+        shapes: The shape of each free variable, keyed by its name.
+        flat: The names of the variables whose priors are flat.
+    """
 
     def __init__(self, model: pm.Model) -> None:
         self._model = model
         self._free = {str(rv.name): rv for rv in model.free_RVs}
-        self.flat = {n for n, rv in self._free.items() if isinstance(rv.owner.op, _FLAT)}
+        self.flat = {name for name, rv in self._free.items() if isinstance(rv.owner.op, _FLAT)}
         self._values = {rv: rv.type(name=rv.name) for rv in model.free_RVs}
         self._inputs = list(self._values.values())
         observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
         terms = conditional_logp(self._values | observed, warn_rvs=False)
         outputs = [terms[value] for value in (self._values | observed).values()]
         outputs += replace_rvs_by_values(model.potentials, rvs_to_values=self._values | observed)
-        self._evidence = [str(v.name) for v in (*model.observed_RVs, *model.potentials)]
+        self._evidence = [
+            str(variable.name) for variable in (*model.observed_RVs, *model.potentials)
+        ]
         self._terms = _function(self._inputs, [output.sum() for output in outputs])
 
         start = make_initial_point_expression(
@@ -88,25 +98,29 @@ class Density:
         return Terms(priors, dict(zip(self._evidence, sums[count:], strict=True)))
 
     def points(self) -> list[Point]:
-        """A few around the model's start, near enough that no one term drowns the others."""
+        """Pick a few points around the model's start, near enough that no term drowns the rest."""
         rng = np.random.default_rng(0)
-        level = self.terms(self._point(self._start)).total
+        at_start = self.terms(self._point(self._start)).total
         moves = []
         for i, start in enumerate(self._start):
             move = 0.5 * rng.normal(size=(_POINTS, *start.shape))
             for _ in range(20):
-                tried = [[*self._start[:i], start + m, *self._start[i + 1 :]] for m in move]
-                if all(abs(self.terms(self._point(t)).total - level) < _REACH for t in tried):
+                tried = [[*self._start[:i], start + step, *self._start[i + 1 :]] for step in move]
+                if all(
+                    abs(self.terms(self._point(values)).total - at_start) < _REACH
+                    for values in tried
+                ):
                     break
                 move /= 3
             moves.append(start + move)
         return [self._point(list(values)) for values in zip(*moves, strict=True)]
 
     def to_quantiles(self, name: str, point: Point) -> np.ndarray:
-        """Where a variable stands in its prior, given the others."""
+        """Return the prior's cumulative probability at a variable's value, given the others."""
         return np.exp(self._apply(pm.logcdf, name, point[name], point))
 
     def from_quantiles(self, name: str, quantiles: np.ndarray, point: Point) -> np.ndarray:
+        """Return the values at which a variable's prior has these cumulative probabilities."""
         return self._apply(pm.icdf, name, quantiles.reshape(self.shapes[name]), point)
 
     def _apply(self, method: Any, name: str, value: np.ndarray, point: Point) -> np.ndarray:

@@ -43,24 +43,26 @@ class Check:
     after: str = ""
 
     def judge(self, answer: object, names: Names) -> Judgement:
-        """`names` are the notebook's variables. The right answer is worked out from them."""
+        """Judge an answer. The right one is worked out from `names`, the notebook's variables."""
         if answer is ... or answer is None:
             return Judgement(
                 "not answered", "Put your answer in place of the three dots.", self.label
             )
         try:
-            found = self._number(answer, names) if self.number else self._model(answer, names)
+            judgement = self._number(answer, names) if self.number else self._model(answer, names)
         except Exception as error:  # We run the book's code on whatever those variables now hold.
-            found = Judgement(
+            judgement = Judgement(
                 "cannot judge",
                 f"Working out the answer failed ({type(error).__name__}: {error}). Run the cells "
                 "above again, and use any names that the exercise asks for.",
             )
-        return replace(found, exercise=self.label)
+        return replace(judgement, exercise=self.label)
 
     def model_code(self) -> str:
-        """The solution's own cells, less any that simulate what the student must simulate."""
-        wanted = {"model", "block"} | (set() if self.given else {"data"})
+        """Return the solution's code, less any cell that simulates what the student must."""
+        wanted = {"model", "block"}
+        if not self.given:
+            wanted.add("data")
         cells = [
             cell.source
             for cell, label in by_solution(Chapter.read(self.chapter).notebook().cells)
@@ -78,9 +80,11 @@ class Check:
             return Judgement(
                 "cannot judge", f"The check needs your data under the name `{absent[0]}`."
             )
-        found = compare_models(answer, evaluate(f"{self.model_code()}\n{self.solution}", names))
-        hint = f" Hint: {self.hint}" * (found.outcome == "wrong")
-        return replace(found, message=found.message + hint)
+        intended = evaluate(f"{self.model_code()}\n{self.solution}", names)
+        judgement = compare_models(answer, intended)
+        if judgement.outcome == "wrong":
+            return replace(judgement, message=f"{judgement.message} Hint: {self.hint}")
+        return judgement
 
     def _number(self, answer: object, names: Names) -> Judgement:
         def matches(code: str) -> bool:
@@ -100,7 +104,7 @@ class Check:
 
 
 def evaluate(code: str, names: Names) -> Any:
-    """The value of the last line of some of the book's code. `names` are left as they were."""
+    """Run some of the book's code on a copy of `names`, and return the value of its last line."""
     *steps, last = code.strip().split("\n")
     scope = dict(names)
     with redirect_stdout(io.StringIO()):
@@ -110,7 +114,7 @@ def evaluate(code: str, names: Names) -> Any:
 
 @cache
 def read_checks(root: Path) -> dict[str, Check]:
-    """By the label of their exercise."""
+    """Read every chapter's checks, keyed by the labels of their exercises."""
     return {
         label: Check(root / CHAPTERS / f"{path.stem}.md", label, **fields)
         for path in sorted((root / EXERCISES).glob("*.yaml"))
