@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pymc as pm
@@ -99,7 +99,14 @@ def as_kind[Kind: Fit](kind: type[Kind], stored: Fit, family: Family, **attribut
     return replace(kind(**shared, **attributes), family=family, sampled=(None, {}))
 
 
-def some_draws(result: Fit, draws: int) -> xr.Dataset:
+class HasDraws(Protocol):
+    """A `Fit`, or anything else that has draws along a dimension `sample`."""
+
+    @property
+    def draws(self) -> xr.Dataset: ...
+
+
+def some_draws(result: HasDraws, draws: int) -> xr.Dataset:
     """Evenly spaced draws: about that many, or all that there are."""
     if draws < 1:
         raise InputError(f"Use at least one draw, not {draws}.")

@@ -12,7 +12,8 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from support.checks import Replicates
 from support.errors import InputError
-from support.models.community import accelerated, prediction, simulation
+from support.models.community import accelerated, simulation
+from support.models.community import projection as prediction
 from support.models.community.abundances import Community
 from support.models.community.dynamics import grow
 from support.models.community.model import build_community_model, coordinates

@@ -1,70 +1,21 @@
-"""Replicate the data, predict a held-out year, and compare dispersal settings by it."""
+"""Predict a held-out year, and compare dispersal settings by it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from support.checks import Replicates
 from support.errors import InputError
 from support.models.community.abundances import Community
 from support.models.community.priors import CommunityPriors
+from support.models.community.projection import predict, replicate
 from support.models.community.redistribution import Movement, density_matrices
-from support.models.community.simulation import Seed, advance, detection, observe
-from support.models.family import future_years, some_draws
-
-if TYPE_CHECKING:
-    from support.models.community.family import CommunityFit
 
 __all__ = ["HoldOut", "hold_out", "predict", "replicate"]
 
 BASELINES = "last value", "unit mean"
-
-
-def replicate(result: "CommunityFit", draws: int = 1000, seed: Seed = 1) -> Replicates:
-    """The densities, their expected values and new observations of the same abundances."""
-    values = _arrays(some_draws(result, draws))
-    w, observed = values.pop("abundance"), result.data.density
-    values = {name: array[:, None] for name, array in values.items()}
-    habitat = _habitat(result)
-    drawn = _expected(w, habitat, values), observe(w, habitat, values, np.random.default_rng(seed))
-    labelled = (xr.DataArray(a, observed.coords, ("sample", *observed.dims)) for a in drawn)
-    return Replicates(observed, *(array.where(observed.notnull()) for array in labelled))
-
-
-def predict(result: "CommunityFit", seed: Seed = 1) -> xr.Dataset:
-    """Draws of the next year's `abundance`, its `expected` density and an observed `density`.
-
-    Growth depends on the last fitted year's covariates, so none of the next year's are needed.
-    Those of unsuitability, if it was fitted, are carried forward.
-    """
-    rng, data, values = np.random.default_rng(seed), result.data, _arrays(result.draws)
-    matrices = density_matrices(data, result.movement)
-    w = advance(values["abundance"][:, -1], data.design.values[-1], values, matrices, rng)
-    habitat = None if (every_year := _habitat(result)) is None else every_year[-1]
-    arrays = {"abundance": w, "expected": _expected(w, habitat, values)}
-    arrays["density"] = observe(w, habitat, values, rng)
-    return xr.Dataset(
-        {name: (("sample", "species", "unit"), array) for name, array in arrays.items()},
-        {"species": data.species, "unit": data.units, "year": data.years[-1] + 1},
-    )
-
-
-def project(result: "CommunityFit", years: int, seed: Seed) -> xr.Dataset:
-    """`abundance` from the last year on, whose covariates are carried forward."""
-    rng, data, values = np.random.default_rng(seed), result.data, _arrays(result.draws)
-    coords = {
-        "year": future_years(data.years[-1], years),
-        "species": data.species,
-        "unit": data.units,
-    }
-    matrices, w = density_matrices(data, result.movement), [values["abundance"][:, -1]]
-    for _ in range(years):
-        w.append(advance(w[-1], data.design.values[-1], values, matrices, rng))
-    return xr.Dataset({"abundance": (("sample", *coords), np.stack(w, axis=1))}, coords)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +54,7 @@ def hold_out(
     The baselines are a unit's latest observed density and its mean, or the species' mean in a
     unit that had not been visited.
     """
-    from support.models.community.fitting import fit_community  # It imports this module.
+    from support.models.community.fitting import fit_community
 
     if not candidates or set(candidates) & set(BASELINES):
         raise InputError(f"Give at least one candidate movement, not named as one of {BASELINES}.")
@@ -127,22 +78,3 @@ def hold_out(
     for name, values in zip(BASELINES, (past.ffill().iloc[-1], past.mean()), strict=True):
         columns[name] = values.fillna(usual)
     return HoldOut(observed, pd.DataFrame(columns).loc[observed.index], forecasts)
-
-
-def _arrays(draws: xr.Dataset) -> dict[str, np.ndarray]:
-    if "abundance" not in draws:
-        raise InputError("This fit has no abundances. Fit again without keep_abundance=False.")
-    return {str(name): variable.values for name, variable in draws.items()}
-
-
-def _habitat(result: "CommunityFit") -> np.ndarray | None:
-    if "delta" not in result.posterior:
-        return None
-    return result.data.design.sel(term=result.posterior["habitat_term"].values).values
-
-
-def _expected(
-    w: np.ndarray, habitat: np.ndarray | None, values: Mapping[str, np.ndarray]
-) -> np.ndarray:
-    inflation = np.exp(values["sigma_eta"][..., None] ** 2 / 2)
-    return np.asarray(w * inflation * detection(w, habitat, values))

@@ -13,7 +13,8 @@ from support.checks import Replicates
 from support.distributions import CARField
 from support.errors import InputError
 from support.models.family import Family, Seed, Values, as_kind, values_of
-from support.models.growth import prediction, simulation
+from support.models.growth import projection as prediction
+from support.models.growth import simulation
 from support.models.growth.design import Design
 from support.models.growth.fields import redraw_fields
 from support.models.growth.model import (

@@ -1,0 +1,80 @@
+"""Draw from a fitted community model: replicates of its data, and the years that follow."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from support.checks import Replicates
+from support.errors import InputError
+from support.models.community.redistribution import density_matrices
+from support.models.community.simulation import Seed, advance, detection, observe
+from support.models.family import future_years, some_draws
+
+if TYPE_CHECKING:
+    from support.models.community.family import CommunityFit
+
+__all__: list[str] = []
+
+
+def replicate(result: "CommunityFit", draws: int = 1000, seed: Seed = 1) -> Replicates:
+    """The densities, their expected values and new observations of the same abundances."""
+    values = _arrays(some_draws(result, draws))
+    w, observed = values.pop("abundance"), result.data.density
+    values = {name: array[:, None] for name, array in values.items()}
+    habitat = _habitat(result)
+    drawn = _expected(w, habitat, values), observe(w, habitat, values, np.random.default_rng(seed))
+    labelled = (xr.DataArray(a, observed.coords, ("sample", *observed.dims)) for a in drawn)
+    return Replicates(observed, *(array.where(observed.notnull()) for array in labelled))
+
+
+def predict(result: "CommunityFit", seed: Seed = 1) -> xr.Dataset:
+    """Draws of the next year's `abundance`, its `expected` density and an observed `density`.
+
+    Growth depends on the last fitted year's covariates, so none of the next year's are needed.
+    Those of unsuitability, if it was fitted, are carried forward.
+    """
+    rng, data, values = np.random.default_rng(seed), result.data, _arrays(result.draws)
+    matrices = density_matrices(data, result.movement)
+    w = advance(values["abundance"][:, -1], data.design.values[-1], values, matrices, rng)
+    habitat = None if (every_year := _habitat(result)) is None else every_year[-1]
+    arrays = {"abundance": w, "expected": _expected(w, habitat, values)}
+    arrays["density"] = observe(w, habitat, values, rng)
+    return xr.Dataset(
+        {name: (("sample", "species", "unit"), array) for name, array in arrays.items()},
+        {"species": data.species, "unit": data.units, "year": data.years[-1] + 1},
+    )
+
+
+def project(result: "CommunityFit", years: int, seed: Seed) -> xr.Dataset:
+    """`abundance` from the last year on, whose covariates are carried forward."""
+    rng, data, values = np.random.default_rng(seed), result.data, _arrays(result.draws)
+    coords = {
+        "year": future_years(data.years[-1], years),
+        "species": data.species,
+        "unit": data.units,
+    }
+    matrices, w = density_matrices(data, result.movement), [values["abundance"][:, -1]]
+    for _ in range(years):
+        w.append(advance(w[-1], data.design.values[-1], values, matrices, rng))
+    return xr.Dataset({"abundance": (("sample", *coords), np.stack(w, axis=1))}, coords)
+
+
+def _arrays(draws: xr.Dataset) -> dict[str, np.ndarray]:
+    if "abundance" not in draws:
+        raise InputError("This fit has no abundances. Fit again without keep_abundance=False.")
+    return {str(name): variable.values for name, variable in draws.items()}
+
+
+def _habitat(result: "CommunityFit") -> np.ndarray | None:
+    if "delta" not in result.posterior:
+        return None
+    return result.data.design.sel(term=result.posterior["habitat_term"].values).values
+
+
+def _expected(
+    w: np.ndarray, habitat: np.ndarray | None, values: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    inflation = np.exp(values["sigma_eta"][..., None] ** 2 / 2)
+    return np.asarray(w * inflation * detection(w, habitat, values))
