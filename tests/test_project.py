@@ -6,6 +6,7 @@ import runpy
 import subprocess
 import sys
 import tomllib
+from importlib.util import resolve_name
 
 import pytest
 import yaml
@@ -106,3 +107,77 @@ def test_imports_run_one_way_and_every_module_declares_its_surface(root):
                 others = [node.module.split(".")[1]]
             for other in others:
                 assert own in (other, "__init__") or height[other] < height[own], (path, other)
+
+
+def imports_within(package):
+    """Map each module in the folder `package` to the package's modules that it imports.
+
+    Imports inside functions and under `TYPE_CHECKING` count. `from a import b` is an import of
+    `a.b` if that is a module, and otherwise of `a`, which is then the file that supplies the name.
+    """
+    paths = {}
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package.parent).with_suffix("").parts
+        paths[".".join(parts).removesuffix(".__init__")] = path
+
+    imports = {}
+    for module, path in paths.items():
+        parent = ".".join(path.relative_to(package.parent).parent.parts)
+        imported = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                origin = resolve_name("." * node.level + (node.module or ""), parent)
+                for alias in node.names:
+                    submodule = f"{origin}.{alias.name}"
+                    imported.add(submodule if submodule in paths else origin)
+        imports[module] = imported & set(paths)
+    return imports
+
+
+def import_circles(package):
+    """List the groups of modules that import one another, directly or through others."""
+    imports = imports_within(package)
+    reaches = {}
+    for module in imports:
+        reached = set()
+        waiting = list(imports[module])
+        while waiting:
+            other = waiting.pop()
+            if other not in reached:
+                reached.add(other)
+                waiting.extend(imports[other])
+        reaches[module] = reached
+
+    circles = set()
+    for module, reached in reaches.items():
+        if module in reached:
+            circles.add(tuple(sorted(other for other in reached if module in reaches[other])))
+    return sorted(circles)
+
+
+def test_no_files_import_one_another_in_a_circle(root):
+    assert import_circles(root / "support") == []
+
+
+@pytest.mark.parametrize(
+    ("last_file", "circle"),
+    [
+        ("", None),
+        ("from kit import apart", None),
+        ("from kit.first import name", ("kit.first", "kit.last")),
+        ("from . import first", ("kit.first", "kit.last")),
+        ("def late():\n    import kit.first", ("kit.first", "kit.last")),
+        ("if TYPE_CHECKING:\n    from kit.first import name", ("kit.first", "kit.last")),
+        ("from kit import name", ("kit", "kit.first", "kit.last")),
+    ],
+)
+def test_a_planted_circle_is_found(tmp_path, last_file, circle):
+    package = tmp_path / "kit"
+    package.mkdir()
+    (package / "__init__.py").write_text("from kit.first import name")
+    (package / "apart.py").write_text("import os")
+    (package / "first.py").write_text("from kit import last\nname = 1")
+    (package / "last.py").write_text(last_file)
+    assert import_circles(package) == ([circle] if circle else [])
