@@ -59,7 +59,11 @@ def load(name: str, data: DataChoice = "auto") -> MarkedCase:
 def follow(
     marked: np.ndarray, phi: ArrayLike, p: ArrayLike, psi: ArrayLike, rng: np.random.Generator
 ) -> np.ndarray:
-    """Histories for the numbers `marked` by occasion and state. `phi` and `p` broadcast to that."""
+    """Simulate capture histories shaped (animal, occasion), with states from 1 and 0 for unseen.
+
+    `marked` has the numbers newly marked, shaped (occasion, state), for every occasion but the
+    last. `phi` and `p` broadcast to that shape, and `psi` is shaped (state from, state to).
+    """
     first, state = np.divmod(np.repeat(np.arange(marked.size), marked.ravel()), marked.shape[1])
     survival, seen = np.broadcast_to(phi, marked.shape), np.broadcast_to(p, marked.shape)
     codes, alive = np.zeros((len(first), len(marked) + 1), int), np.ones(len(first), bool)

@@ -46,6 +46,7 @@ def scalars(posterior: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _describe(chains: np.ndarray) -> list[float]:
+    """Return one row of the summary, for draws shaped (chain, draw)."""
     chains = np.ascontiguousarray(chains, dtype=float)
     if not np.isfinite(chains).all():
         return [np.nan] * len(_COLUMNS)

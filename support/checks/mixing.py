@@ -25,6 +25,7 @@ def mixing_diagnostics(chains: np.ndarray) -> tuple[float, float, float]:
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
+    """Replace each value by the normal quantile of its rank. Ties share their mean rank."""
     _, group, ties = np.unique(values, return_inverse=True, return_counts=True)
     ranks = np.cumsum(ties) - (ties - 1) / 2
     scores: np.ndarray = ndtri((ranks - 3 / 8) / (values.size + 1 / 4))
@@ -38,6 +39,7 @@ def _r_hat(chains: np.ndarray) -> float:
 
 
 def _ess(chains: np.ndarray) -> float:
+    """Return the effective sample size of draws shaped (chain, draw)."""
     if np.ptp(chains) == 0:
         return chains.size
     n, means = chains.shape[1], chains.mean(axis=1, keepdims=True)

@@ -21,7 +21,13 @@ Tail = Literal["greater", "less"]
 
 
 class Replicates(NamedTuple):
-    """Labelled counts, in the order that `freeman_tukey_check` takes its arguments."""
+    """Labelled counts, in the order that `freeman_tukey_check` takes its arguments.
+
+    Attributes:
+        observed: The real counts, with NaN where there was none.
+        expected: Their expected values under each posterior draw, with a first dimension `sample`.
+        replicated: New counts that were simulated from each draw, in the same shape.
+    """
 
     observed: xr.DataArray
     expected: xr.DataArray

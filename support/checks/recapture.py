@@ -57,7 +57,7 @@ def recapture_tests(histories: ArrayLike, frequency: ArrayLike | None = None) ->
 
 
 def p_values(tests: pd.DataFrame) -> pd.Series:
-    """From the columns `statistic` and `df`. There is none where nothing could be tested."""
+    """Return chi-square p-values from the columns `statistic` and `df`, and NaN where df is 0."""
     return pd.Series(special.chdtrc(tests["df"].where(tests["df"] > 0), tests["statistic"]))
 
 
@@ -66,7 +66,10 @@ def _expected(table: np.ndarray) -> np.ndarray:
 
 
 def _independence(table: np.ndarray) -> np.ndarray:
-    """A chi-square, its degrees of freedom, and its root with the sign of the association."""
+    """Test a table of two rows for independence.
+
+    The result holds a chi-square, its degrees of freedom, and its root with the association's sign.
+    """
     while table.shape[1] > 2 and _expected(table).min() < _SPARSE:
         table = np.column_stack([table[:, :-2], table[:, -2:].sum(axis=1)])
         if table[:, 0].sum() < table[:, -1].sum():  # Go on from the thinner end.

@@ -36,7 +36,7 @@ def package_digest() -> str:
 
 
 def work(study: Study, setting: str, index: int, seed: int, digest: str) -> StudyResults:
-    """Runs on a worker, whose process keeps each compiled model for its later replicates."""
+    """Run one replicate on a worker, whose process keeps its compiled models for later ones."""
     if package_digest() != digest:
         raise InputError("A worker has another version of popdyn-book. Install the same on all.")
     os.environ["POPDYN_PROGRESS"] = "0"

@@ -19,7 +19,14 @@ __all__ = ["Outcome", "Study", "fit_twice", "run_replicate"]
 
 
 class Outcome(NamedTuple):
-    """A replicate's true values, posterior draws by the same names, and the gate's verdict."""
+    """What one replicate of a study gives.
+
+    Attributes:
+        truth: The values from which its data were simulated, keyed by name.
+        draws: The posterior draws of each of those.
+        verdict: The gate's verdict on the last fit.
+        attempts: How many fits were tried.
+    """
 
     truth: Mapping[str, float]
     draws: Mapping[Any, ArrayLike]
@@ -84,7 +91,7 @@ def fit_and_repair(
 
 
 def run_replicate(study: Study, setting: str, index: int, seed: int = 1) -> StudyResults:
-    """One replicate, which depends on nothing but these arguments. An error becomes its status."""
+    """Run one replicate, which depends only on these arguments. An error marks it as failed."""
     check_settings(study, [setting])
     stream = study.paired.get(setting, setting)
     rng = np.random.default_rng([seed, zlib.crc32(stream.encode()), index])

@@ -35,7 +35,12 @@ _TEXT = ("setting", "status", "message", "parameter")
 
 @dataclass(frozen=True, eq=False)
 class StudyResults:
-    """A row of `replicates` for every one run, and a row of `estimates` for each true value."""
+    """The results of a study.
+
+    Attributes:
+        replicates: A row for each replicate that was run, with its status and diagnostics.
+        estimates: A row for each replicate and parameter, with its truth, mean and quantiles.
+    """
 
     replicates: pd.DataFrame
     estimates: pd.DataFrame
@@ -95,7 +100,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 
 def write_header(folder: Path, header: Mapping[str, Any]) -> None:
-    """Record what the results are of."""
+    """Write `study.json`, which says which study, version and seed the results belong to."""
     record = {"format_version": FORMAT_VERSION, **header}
     write_text(folder / "study.json", json.dumps(record, indent=2) + "\n")
 

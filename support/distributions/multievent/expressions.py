@@ -64,7 +64,7 @@ class Expression:
         return [factor for operand in self.operands for factor in operand.factors()]
 
     def rates(self) -> set[str]:
-        """The names of the rates in it."""
+        """Return the names of the rates that the expression uses."""
         if self.kind in ("rate", "number"):
             return set(self.operands) if self.kind == "rate" else set()
         return {name for operand in self.operands for name in operand.rates()}

@@ -11,7 +11,13 @@ __all__ = ["Histories"]
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """Made by `MultiEvent.histories`. `events` is (animal, year), and -1 before first capture."""
+    """Capture histories, as `MultiEvent.histories` makes them.
+
+    Attributes:
+        events: Positions in the model's events, shaped (animal, year), and -1 before first capture.
+        years, animals, groups: The labels of each.
+        group_idx: Each animal's position in `groups`.
+    """
 
     events: np.ndarray
     years: np.ndarray
@@ -26,16 +32,16 @@ class Histories:
 
     @property
     def first_events(self) -> np.ndarray:
-        """The event recorded then."""
+        """The event that was recorded at each animal's first capture."""
         return self.events[np.arange(len(self.events)), self.first_idx]
 
     def subset(self, rows: np.ndarray) -> Self:
-        """These animals, with the same years and groups."""
+        """Return the histories of the animals in these rows, with the same years and groups."""
         fields = "events", "animals", "group_idx"
         return replace(self, **{name: getattr(self, name)[rows] for name in fields})
 
     def distinct(self) -> tuple[Self, np.ndarray]:
-        """The first animal with each group and history, and which of those every animal matches."""
+        """Return one animal for each distinct group and history, and every animal's row in that."""
         seen: dict[bytes, int] = {}
         keys = map(bytes, np.column_stack([self.group_idx, self.events]).astype("i4"))
         first = [seen.setdefault(key, i) for i, key in enumerate(keys)]

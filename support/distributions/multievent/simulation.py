@@ -47,7 +47,10 @@ def expected_events(model: MultiEvent, design: Histories, rates: Rates) -> xr.Da
 def simulate_events(
     model: MultiEvent, design: Histories, rates: Rates, seed: int | np.random.Generator
 ) -> xr.DataArray:
-    """Distributed as `count_events` of a simulation, but far quicker: it follows only totals."""
+    """Simulate the counts of each event in each year, without simulating each animal.
+
+    They are distributed as `count_events` of a full simulation, and are far quicker to draw.
+    """
     rng = np.random.default_rng(seed)
 
     def share(animals: np.ndarray, chances: np.ndarray) -> np.ndarray:

@@ -17,7 +17,12 @@ __all__ = ["Adjacency"]
 
 @dataclass(frozen=True, eq=False)
 class Adjacency:
-    """Region names, and each pair of neighbours once, as positions. Use a `from_` method."""
+    """Which regions are neighbours. Make one with `from_edges`, `from_geojson` or `from_grid`.
+
+    Attributes:
+        regions: The regions' names.
+        edges: Each pair of neighbours once, as positions in `regions`, shaped (edge, 2).
+    """
 
     regions: np.ndarray
     edges: np.ndarray
@@ -95,7 +100,7 @@ class Adjacency:
 
     @property
     def islands(self) -> np.ndarray:
-        """The regions that have none."""
+        """The names of the regions that have no neighbour."""
         return np.asarray(self.regions[self.degree == 0])
 
     def matrix(self) -> sparse.csr_array:

@@ -18,10 +18,11 @@ MAX_REGIONS = 10_000  # The eigenvalues take memory as the square of this, and t
 
 
 class ProperCAR:
-    """A is the adjacency matrix, and D has the numbers of neighbours on its diagonal.
+    """A normal field on a map, with the precision matrix tau (D - rho A).
 
-    An island counts as having one, so it is independent with variance 1 / tau. After one
-    decomposition of the map, the density costs time in proportion to the edges.
+    A is the adjacency matrix, and D has the numbers of neighbours on its diagonal. An island counts
+    as having one, so it is independent with variance 1 / tau. After one decomposition of the map,
+    the density costs time in proportion to the edges.
     """
 
     def __init__(self, adjacency: Adjacency) -> None:
@@ -33,11 +34,11 @@ class ProperCAR:
         self.weights = np.maximum(adjacency.degree, 1).astype(float)
 
     def precision(self, tau: float, rho: float) -> np.ndarray:
-        """The dense matrix, to learn from and test with."""
+        """Return the precision as a dense (region, region) matrix, to learn from and test with."""
         return np.asarray(tau * (np.diag(self.weights) - rho * self.adjacency.matrix().toarray()))
 
     def log_density(self, field: ArrayLike, mean: float, tau: float, rho: float) -> float:
-        """Of one field, or the total over independent ones. Regions are on the last axis."""
+        """Return the log density of a field (..., region), summed over any independent copies."""
         values = np.asarray(field, dtype=float)
         self._check_size(values.shape)
         _check(tau, rho)
@@ -46,7 +47,7 @@ class ProperCAR:
         return float(_log_density(*inputs)[0])
 
     def observe(self, name: str, field: Any, mean: Any, tau: Any, rho: Any) -> pt.TensorVariable:
-        """Add that density to the open model as a potential. `CARField` is the full form."""
+        """Add `log_density` to the open model as a potential. `CARField` is the distribution."""
         tensor = pt.atleast_2d(field)
         self._check_size(tensor.type.shape)
         data = (pm.Data(f"{name}_{i}", array) for i, array in enumerate(self._arrays))
@@ -105,6 +106,7 @@ def _log_density(
     tau: np.ndarray,
     rho: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
+    """Return the log density of `fields` (copy, region), and its gradient in those and the rest."""
     copies, regions = fields.shape
     centre, scale, pull = mean.item(), tau.item(), rho.item()
     d_fields, around = np.zeros((copies, regions)), np.zeros(regions)

@@ -24,7 +24,7 @@ def polygons(geojson: Mapping[str, Any], name: str = "name") -> dict[str, Any]:
 
 
 def named_regions(geojson: Mapping[str, Any], name: str) -> dict[str, Any]:
-    """The same, with None for any region that is named but not drawn."""
+    """Return what `polygons` does, and also None for any region that is named but not drawn."""
     features = geojson.get("features") if isinstance(geojson, Mapping) else None
     if not isinstance(features, list) or not features:
         raise InputError("The map must be a GeoJSON FeatureCollection with at least one feature.")
@@ -69,15 +69,15 @@ def _is_undrawn(feature: Mapping[str, Any]) -> bool:
     return geometry.get("coordinates", geometry.get("geometries")) in ([], [[]], ())
 
 
-def metre(shapes: Any) -> float | None:
-    """A metre in the map's units, if they seem to be degrees or metres."""
+def metre(shapes: np.ndarray) -> float | None:
+    """Return a metre in the map's units if those seem to be degrees or metres, or else None."""
     reach = np.abs(shapely.get_coordinates(shapes)).max(axis=0)
     if (reach <= [360, 90]).all():
         return 1 / _DEGREE
     return 1.0 if reach.max() > 20_000 else None
 
 
-def hairline(shapes: Any) -> float:
+def hairline(shapes: np.ndarray) -> float:
     """The widest gap that is taken for a flaw in the drawing, in the map's units.
 
     It is a thousandth of a typical region's width, kept between 1 and 10 m if the units are known,
@@ -100,6 +100,6 @@ def share_border(first: np.ndarray, second: np.ndarray, gap: float) -> np.ndarra
     return np.asarray(found)
 
 
-def _along(region: Any, reach: Any) -> Any:
+def _along(region: shapely.Geometry, reach: shapely.Geometry) -> shapely.Geometry:
     """The unbroken stretches of a region's outline that lie within reach."""
     return shapely.line_merge(shapely.intersection(region.boundary, reach))

@@ -18,7 +18,7 @@ Guess = Mapping[str, np.ndarray]
 
 
 def first_guess(data: Community, prior: xr.Dataset) -> Guess:
-    """Abundances smoothed through time, and the scatter around them."""
+    """Guess each parameter from the densities, smoothed through time, and their scatter."""
     y, typical = data.density.values, prior["initial_mean"].values[:, None]
     logs = np.log(np.where(y > 0, y, np.nan))
     weights, years = np.where(y > 0, 1, 0.2 * (y == 0)), np.arange(len(y))
@@ -43,7 +43,7 @@ def sampler_coordinates(
     habitat: Sequence[str],
     guess: Guess,
 ) -> tuple[Arrays, np.ndarray, np.ndarray]:
-    """The density's arrays, a central point, and how far from it a chain may start."""
+    """Return the density's arrays, a central point, and how far from it a chain may start."""
     y, w = data.density.values, guess["abundance"]
     kind, typical = np.where(y > 0, 1.0, -1.0 * (y == 0)), np.nanmean(y, axis=(0, 2))
     w = np.maximum(w, 0.02 * typical[:, None])
@@ -109,7 +109,10 @@ def _states(
 
 
 def _first_year(kind: np.ndarray, w: np.ndarray, sd: np.ndarray, limit: np.ndarray) -> np.ndarray:
-    """Its map is logarithmic up to a bend, then straight, then flat at the limit."""
+    """Return the four arrays that define the map from coordinates to first-year abundances.
+
+    The map is logarithmic up to a bend, then straight, and then flat at the prior's limit.
+    """
     share, w = np.where(kind > 0, 2, 0.7), np.minimum(w, 0.7 * limit)
     centre, bend = np.log(np.expm1(1 / share)), share * w
     return np.stack([centre, bend, sd[:, None] / share, np.exp(-limit / bend)])
@@ -118,7 +121,7 @@ def _first_year(kind: np.ndarray, w: np.ndarray, sd: np.ndarray, limit: np.ndarr
 def _coefficients(
     w: np.ndarray, design: np.ndarray, precision: np.ndarray, prior: xr.Dataset, guess: Guess
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From the weighted regression of growth on the guessed abundances."""
+    """Choose the coordinates of `rho` and `alpha`, by regressing growth on guessed abundance."""
     lower, upper = np.concatenate([prior["rho"], prior["alpha"]], axis=-1)
     centre = np.concatenate([guess["rho"], guess["alpha"]], axis=-1).clip(lower, upper)
     scale, regression = np.ones(lower.shape), np.zeros((*lower.shape, lower.shape[1]))

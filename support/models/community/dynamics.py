@@ -7,9 +7,15 @@ __all__ = ["grow", "regressors", "reorganise"]
 
 
 def grow(w: np.ndarray, x: np.ndarray, rho: np.ndarray, alpha: np.ndarray) -> np.ndarray:
-    """Expected abundance after growth, and before process error, censoring and movement.
+    """Return expected abundance after growth, and before process error, censoring and movement.
 
-    `w` is (species, unit) and `x` is (term, unit). Any of the four may have leading axes.
+    Any of the arguments may have leading axes, such as draws.
+
+    Args:
+        w: Abundance, shaped (species, unit), as the result is.
+        x: The intercept and the covariates, shaped (term, unit).
+        rho: Each term's effect on growth, shaped (species, term).
+        alpha: The effect of each column's species on each row's, shaped (species, species).
     """
     return np.asarray(w * (1 + rho @ x + alpha @ w))
 
@@ -27,6 +33,10 @@ def reorganise(alpha: ArrayLike, rho: ArrayLike) -> tuple[np.ndarray, np.ndarray
 
 
 def regressors(w: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """U, the product of each pair of species, and V, that of each species and term, by unit."""
+    """Return the paper's regressors U and V, for `w` and `x` as in `grow`.
+
+    U has the product of each pair of species, and is shaped (pair, unit). V has the product of each
+    species with each term, and is shaped (species * term, unit).
+    """
     first, second = np.triu_indices(len(w))
     return w[first] * w[second], (w[:, None] * x).reshape(-1, w.shape[1])

@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from pytensor.tensor import TensorVariable
 
 from support.distributions import custom
 from support.errors import InputError
@@ -57,21 +58,52 @@ def build_community_model(
     return model
 
 
-def _abundance(first: Any, state: Any, H: np.ndarray) -> Any:
+def _abundance(first: TensorVariable, state: TensorVariable, H: np.ndarray) -> TensorVariable:
+    """Return abundance, shaped (year, species, unit): the first year, then each moved state."""
     moved = (H * pt.maximum(state, 0)[:, :, None, :]).sum(axis=-1)
     return pt.concatenate([first[None], moved])
 
 
 def grown_states(
-    name: str, first: Any, rate: Any, alpha: Any, sigma: Any, H: Any, dims: Any
-) -> Any:
-    """Each is normal around the growth of the year before. `rate` is growth when rare."""
+    name: str,
+    first: TensorVariable,
+    rate: TensorVariable,
+    alpha: TensorVariable,
+    sigma: TensorVariable,
+    H: np.ndarray,
+    dims: tuple[str, ...],
+) -> TensorVariable:
+    """Add the states to the open model. Each is normal around the growth of the year before.
 
-    def logp(state: Any, first: Any, rate: Any, alpha: Any, sigma: Any) -> Any:
+    Args:
+        first: The first year's abundance, shaped (species, unit).
+        rate: Growth when rare, shaped (step, species, unit).
+        alpha: The effect of each column's species on each row's, shaped (species, species).
+        sigma: The process error's sd for each species.
+        H: The matrices that move densities, shaped (species, unit to, unit from).
+
+    Returns:
+        The states before censoring and movement, shaped (step, species, unit).
+    """
+
+    def logp(
+        state: TensorVariable,
+        first: TensorVariable,
+        rate: TensorVariable,
+        alpha: TensorVariable,
+        sigma: TensorVariable,
+    ) -> TensorVariable:
         N = _abundance(first, state, H)[:-1]
         return pm.logp(pm.Normal.dist(N * (1 + rate + alpha @ N), sigma[:, None]), state).sum()
 
-    def draw(rng: Any, shape: Any, N: Any, rate: Any, alpha: Any, sigma: Any) -> np.ndarray:
+    def draw(
+        rng: np.random.Generator,
+        shape: tuple[int, ...],
+        N: np.ndarray,
+        rate: np.ndarray,
+        alpha: np.ndarray,
+        sigma: np.ndarray,
+    ) -> np.ndarray:
         states = []
         with np.errstate(all="ignore"):  # Vague priors can explode.
             for this_year in rate:
@@ -91,19 +123,34 @@ def grown_states(
     return pm.modelcontext(None).register_rv(states, name, dims=dims)
 
 
-def _count_logp(y: Any, missed: Any, found: Any, N: Any, sigma: Any) -> Any:
-    """A hurdle. `pm.HurdleLogNormal` takes the chance itself, which would round to 0 or 1."""
+def _count_logp(
+    y: TensorVariable,
+    missed: TensorVariable,
+    found: TensorVariable,
+    N: TensorVariable,
+    sigma: TensorVariable,
+) -> TensorVariable:
+    """Return a hurdle lognormal's log density. `missed` and `found` are log probabilities.
+
+    `pm.HurdleLogNormal` takes the probability itself, which would round to 0 or 1.
+    """
     count = pm.LogNormal.dist(pt.log(pt.where(y > 0, N, 1)), sigma)
     return pt.where(y > 0, found + pm.logp(count, pt.where(y > 0, y, 1)), missed)
 
 
-def _count(missed: Any, found: Any, N: Any, sigma: Any, size: Any) -> Any:
+def _count(
+    missed: TensorVariable,
+    found: TensorVariable,
+    N: TensorVariable,
+    sigma: TensorVariable,
+    size: TensorVariable,
+) -> TensorVariable:
     seen = pm.Uniform.dist(size=size) > pt.exp(missed)
     return seen * N * pm.LogNormal.dist(0, sigma, size=size)
 
 
 def coordinates(data: Community, unsuitable: Sequence[str] | None) -> dict[str, list[Any]]:
-    """The labels of every dimension. A step is named for the year in which it starts."""
+    """Return the labels of every dimension. A step is named for the year in which it starts."""
     if len(data.years) < 3:
         raise InputError(f"Growth needs at least three years, but there are {len(data.years)}.")
     if unknown := [name for name in unsuitable or () if name not in data.covariates]:
@@ -120,7 +167,7 @@ def coordinates(data: Community, unsuitable: Sequence[str] | None) -> dict[str, 
     }
 
 
-def _uniform(bounds: xr.DataArray) -> Any:
+def _uniform(bounds: xr.DataArray) -> TensorVariable:
     """A matrix whose entries are uniform between their bounds, or fixed where those meet."""
     lower, upper = bounds.values
     values, free = pt.as_tensor(lower), lower < upper
@@ -129,7 +176,7 @@ def _uniform(bounds: xr.DataArray) -> Any:
     return pm.Deterministic(str(bounds.name), values, dims=tuple(map(str, bounds.dims[1:])))
 
 
-def _sd(name: str, shape: xr.DataArray, scale: xr.DataArray) -> Any:
+def _sd(name: str, shape: xr.DataArray, scale: xr.DataArray) -> TensorVariable:
     variance = pm.InverseGamma(f"{name}_squared", shape.values, scale.values, dims="species")
     return pm.Deterministic(name, pt.sqrt(variance), dims="species")
 
@@ -138,11 +185,13 @@ def _columns(prior: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
     return prior[f"{name}_mean"].values[:, None], prior[f"{name}_sd"].values[:, None]
 
 
-def _log_chances(probit: Any) -> tuple[Any, Any]:
+def _log_chances(probit: TensorVariable) -> tuple[TensorVariable, TensorVariable]:
+    """Return the log probabilities of an event with this probit, and of its complement."""
     return pm.logcdf(pm.Normal.dist(), probit), pm.logcdf(pm.Normal.dist(), -probit)
 
 
-def _unsuitability(data: Community, prior: xr.Dataset, covariates: Sequence[str]) -> Any:
+def _unsuitability(data: Community, prior: xr.Dataset, covariates: Sequence[str]) -> TensorVariable:
+    """Add `delta`, and return the probit of unsuitable habitat, shaped (year, species, unit)."""
     habitat = data.design.sel(term=coordinates(data, covariates)["habitat_term"])
     mean, sd = _columns(prior, "unsuitable")
     mean = mean * (habitat["term"].values == "intercept")

@@ -19,7 +19,10 @@ __all__: list[str] = []
 
 
 def replicate(result: "CommunityFit", draws: int = 1000, seed: Seed = 1) -> Replicates:
-    """The densities, their expected values and new observations of the same abundances."""
+    """Return the observed densities, their expected values, and new counts of the same abundances.
+
+    The last two are shaped (sample, year, species, unit), and are NaN where nobody counted.
+    """
     values = _arrays(some_draws(result, draws))
     w, observed = values.pop("abundance"), result.data.density
     values = {name: array[:, None] for name, array in values.items()}
@@ -48,7 +51,7 @@ def predict(result: "CommunityFit", seed: Seed = 1) -> xr.Dataset:
 
 
 def project(result: "CommunityFit", years: int, seed: Seed) -> xr.Dataset:
-    """`abundance` from the last year on, whose covariates are carried forward."""
+    """Simulate `abundance` from the last year on, with that year's covariates carried forward."""
     rng, data, values = np.random.default_rng(seed), result.data, _arrays(result.draws)
     coords = {
         "year": future_years(data.years[-1], years),

@@ -46,13 +46,16 @@ def gaussian_grid(rows: int, columns: int, scale: float) -> pd.DataFrame:
 
 
 def labelled(chances: np.ndarray, units: Any) -> pd.DataFrame:
-    """A matrix with its units' names."""
+    """Label a square matrix with its units' names: "to" for the rows, "from" for the columns."""
     names = pd.Index(units).astype(str)
     return pd.DataFrame(chances, names.rename("to"), names.rename("from"))
 
 
 def density_matrices(data: Community, movement: Movement) -> np.ndarray:
-    """For each species, the matrix that moves densities: H, allowing for the units' areas."""
+    """Return the matrices that move densities, shaped (species, unit to, unit from).
+
+    Each is the species' redistribution matrix H, rescaled for the units' areas.
+    """
     each: Any = movement if isinstance(movement, Mapping) else dict.fromkeys(data.species, movement)
     if odd := sorted(set(each) ^ set(data.species), key=str):
         raise InputError(f"Give a movement for each of {data.species}; {odd[0]!r} does not match.")

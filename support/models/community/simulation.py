@@ -29,7 +29,7 @@ class Simulation(NamedTuple):
 def draw_prior(
     data: Community, priors: CommunityPriors = CommunityPriors(), draws: int = 4000, seed: Seed = 1
 ) -> xr.Dataset:
-    """The parameters other than delta, along a first dimension `sample`."""
+    """Draw every parameter but `delta` from its prior, along a first dimension `sample`."""
     rng, prior = np.random.default_rng(seed), priors.resolve(data)
     size, result = (
         (draws, len(data.species)),
@@ -96,7 +96,11 @@ def advance(
     matrices: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """One year: growth, process error, censoring and movement. Draws may lead every array."""
+    """Simulate one year: growth, process error, censoring at zero, and movement.
+
+    `w` and `x` are as in `grow`, and `matrices` come from `density_matrices`. The result is the
+    next abundance, shaped like `w`. Both `w` and the `values` may have a leading axis of draws.
+    """
     grown = grow(w, x, values["rho"], values["alpha"])
     censored = np.maximum(rng.normal(grown, values["sigma_gamma"][..., None]), 0)
     return np.asarray(np.einsum("jki,...ji->...jk", matrices, censored, optimize=True))
@@ -105,7 +109,10 @@ def advance(
 def detection(
     w: np.ndarray, habitat: np.ndarray | None, values: Mapping[str, np.ndarray]
 ) -> np.ndarray:
-    """The chance of a positive count."""
+    """Return the probability of a positive count for each abundance in `w` (species, unit).
+
+    `habitat` has the covariates of unsuitability, shaped (term, unit), if the model has any.
+    """
     chance = (w > 0) * ndtr(-values["beta"][..., :1] - values["beta"][..., 1:] * w)
     return np.asarray(chance if habitat is None else chance * ndtr(-values["delta"] @ habitat))
 
@@ -116,6 +123,6 @@ def observe(
     values: Mapping[str, np.ndarray],
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Counts per area, with lognormal error and false zeros."""
+    """Simulate counts per area, shaped like `w`, with lognormal error and false zeros."""
     error = np.exp(values["sigma_eta"][..., None] * rng.normal(size=w.shape))
     return np.asarray(w * error * (rng.random(w.shape) < detection(w, habitat, values)))

@@ -41,7 +41,7 @@ def _quadratic(
 
 
 def approximate_regression(data: Regression, prior_sd: float, overdispersed: bool) -> Normal:
-    """The coefficients of one log-linear regression."""
+    """Approximate the posterior of one log-linear regression's coefficients by a normal."""
     log_mean = np.log(data.counts + 0.5)
     for _ in range(15):
         slope, curvature = _quadratic(data, log_mean, overdispersed)
@@ -51,7 +51,7 @@ def approximate_regression(data: Regression, prior_sd: float, overdispersed: boo
 
 
 def approximate_hierarchy(data: Regression, prior_sd: float, overdispersed: bool) -> Hierarchy:
-    """The groups' regressions, with their means and standard deviations by variational EM."""
+    """Approximate each group's likelihood, and the effects' means and sds, by variational EM."""
     x, log_mean, variance = data.predictors, np.log(data.counts + 0.5), np.ones(4)
     for _ in range(60):
         slope, curvature = _quadratic(data, log_mean, overdispersed)

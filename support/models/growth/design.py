@@ -1,7 +1,6 @@
 """From densities and covariates in their own units to the model's columns, and back to curves."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,10 @@ class Design:
         self.spline = PenalisedSpline(rows["density"], knots)
 
     def columns(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """X and Z for the mean, and density as sigma takes it: scaled, but not centred."""
+        """Return X (row, term) and Z (row, knot) for the mean, and each row's density for sigma.
+
+        That density is scaled, but not centred.
+        """
         if absent := [name for name in self.terms[1:] if name not in rows]:
             raise InputError(f"The rows have no column {absent[0]!r}.")
         standardised = (rows[self.terms[1:]] - self.centre) / self.scale
@@ -37,8 +39,13 @@ class Design:
         x = np.column_stack([np.ones(len(rows)), standardised])
         return x, self.spline(density), density / self.scale["density"]
 
-    def moments(self, draws: Any, rows: pd.DataFrame, field: ArrayLike) -> tuple[Any, Any]:
-        """The mean and sigma of log growth as (sample, row), given the field in each."""
+    def moments(
+        self, draws: xr.Dataset, rows: pd.DataFrame, field: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the sd of log growth, each shaped (sample, row).
+
+        `field` is the field's value in each row, and must broadcast to that shape.
+        """
         x, z, density = self.columns(rows)
         mu = draws["beta"].values @ x.T
         if "s" in draws:

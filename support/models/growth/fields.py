@@ -17,7 +17,10 @@ _CELLS = 200_000  # At a time.
 def redraw_fields(
     posterior: xr.Dataset, data: DensitySeries, design: Design, rng: np.random.Generator
 ) -> xr.DataArray:
-    """`C_N`, given each draw's parameters and the data, by Gibbs sampling from the kept means."""
+    """Draw the field `C_N`, shaped (chain, draw, year, region), given the parameters and data.
+
+    Gibbs sampling starts from the means over years and over regions, which the fit kept.
+    """
     draws = posterior.stack(sample=["chain", "draw"]).transpose("sample", ...)
     size = max(1, _CELLS // (draws.sizes["year"] * draws.sizes["region"]))
     parts = (draws.isel(sample=slice(i, i + size)) for i in range(0, draws.sizes["sample"], size))
@@ -87,7 +90,7 @@ def _redraw(
 
 
 def _apart(adjacency: Adjacency) -> list[np.ndarray]:
-    """Sets of regions in which no two are neighbours, and so can be drawn together."""
+    """Split the regions into sets that hold no two neighbours, and so can be drawn together."""
     colours, matrix = np.full(len(adjacency.regions), -1), adjacency.matrix()
     for region, neighbours in enumerate(np.split(matrix.indices, matrix.indptr[1:-1])):
         colours[region] = min(set(range(len(neighbours) + 1)) - set(colours[neighbours]))

@@ -5,6 +5,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from support.distributions.spatial import ProperCAR
 from support.errors import InputError
@@ -80,8 +81,13 @@ def build_collapsed_model(
     return model
 
 
-def _scatter(rows: "_Rows", priors: GrowthPriors, field: Field) -> tuple[Any, Any, Any]:
-    """b1, b2, and the field by copy and region."""
+def _scatter(
+    rows: "_Rows", priors: GrowthPriors, field: Field
+) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
+    """Add the parameters of sigma. Return b1, b2, and the field shaped (copy, region).
+
+    A yearly field has a copy for each year. A shared one has one copy, and "none" a single cell.
+    """
     b1 = pm.TruncatedNormal("b1", *priors.b1, lower=0, initval=0.1)
     b2 = pm.TruncatedNormal("b2", *priors.b2, lower=priors.b2_min)
     C = pm.TruncatedNormal("C", *priors.C, upper=priors.C_max)
@@ -111,18 +117,23 @@ class _Rows:
         self.error = self.log_growth - self.x @ np.linalg.lstsq(self.x, self.log_growth)[0]
         self.variance = max(self.error.var(), 1e-6)
 
-    def spline_evidence(self) -> tuple[Any, Any]:
+    def spline_evidence(self) -> tuple[TensorVariable, TensorVariable]:
+        """Return a least-squares estimate of each spline coefficient, and its precision."""
         sizes = (self.z**2).sum(axis=0)
         guess = self.error @ self.z / np.maximum(sizes, 1e-12)
         precision = sizes / self.variance
         return pm.Data("s_guess", guess.round(5)), pm.Data("s_precision", precision.round(1))
 
     def by_year(self, values: np.ndarray) -> np.ndarray:
+        """Average values that have a first axis of rows within each year."""
         return np.array([values[self.year_idx == t].mean(axis=0) for t in range(len(self.years))])
 
 
-def _year_effects(rows: _Rows, beta: Any, priors: GrowthPriors) -> Any:
-    """Normal(0, sigma_year). NUTS samples each year's total, which the data pin down."""
+def _year_effects(rows: _Rows, beta: TensorVariable, priors: GrowthPriors) -> TensorVariable:
+    """Add year effects that are Normal(0, sigma_year), and return them.
+
+    NUTS samples each year's effect plus its mean prediction, since the data fix that total.
+    """
     sd = pm.HalfNormal("sigma_year", priors.sigma_year)
     explained = (pm.Data("year_x", rows.by_year(rows.x).round(9)) * beta).sum(axis=-1)
     guess = pm.Data("year_guess", rows.by_year(rows.log_growth).round(5))
@@ -131,8 +142,13 @@ def _year_effects(rows: _Rows, beta: Any, priors: GrowthPriors) -> Any:
     return pm.Deterministic("year_effect", total - explained, dims="year")
 
 
-def _field(rows: _Rows, mean: Any, b1: Any, b2: Any, priors: GrowthPriors) -> Any:
-    """A proper CAR, in coordinates that free its hyperparameters to move."""
+def _field(
+    rows: _Rows, mean: TensorVariable, b1: TensorVariable, b2: TensorVariable, priors: GrowthPriors
+) -> TensorVariable:
+    """Add a proper CAR field, and return it shaped (copy, region).
+
+    It is sampled in coordinates that leave its hyperparameters free to move.
+    """
     rho, tau_c = pm.Beta("rho", *priors.rho), pm.HalfNormal("tau_c", priors.tau_c)
     car = ProperCAR(rows.adjacency)
     copies, regions = 1 if rows.shared else len(rows.years), len(car.weights)

@@ -32,9 +32,10 @@ class FittedGrowth(Protocol):
 def replicate(
     result: FittedGrowth, data: DensitySeries | None = None, *, draws: int = 500, seed: int = SEED
 ) -> Replicates:
-    """Growth in each `row` of `steps`, from its real density. `expected` is the median.
+    """Replicate the growth rate in each `row` of the data's `steps`, from its observed density.
 
-    Yearly fields and year effects are drawn anew, unless the fit kept them and `data` is not given.
+    `expected` is the median growth rate. Yearly fields and year effects are drawn anew, unless the
+    fit kept them and `data` is not given.
     """
     rng = np.random.default_rng(seed)
     rows, mu, shock, sigma = _moments(result, data, draws, rng)
@@ -46,7 +47,7 @@ def replicate(
 
 
 def project(result: FittedGrowth, years: int, rng: np.random.Generator) -> xr.Dataset:
-    """The `density` of each region that was counted in the last year, with average covariates."""
+    """Simulate the `density` of each region counted in the last year, with average covariates."""
     draws, design, adjacency = result.draws, result.design, result.data.adjacency
     known = result.data.table.dropna(subset="density")
     last = known[known["year"] == known["year"].max()]
@@ -79,7 +80,10 @@ def project(result: FittedGrowth, years: int, rng: np.random.Generator) -> xr.Da
 def _moments(
     result: FittedGrowth, data: DensitySeries | None, size: int, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray, np.ndarray]:
-    """The rows; and the mean of their log growth, any new year effect, and sigma."""
+    """Return the rows to predict, and three arrays shaped (sample, row).
+
+    Those are the mean of log growth, any newly drawn year effect, and sigma.
+    """
     draws, rows = some_draws(result, size), (data or result.data).steps
     years, year_idx = np.unique(rows["year"], return_inverse=True)
     region_idx, shape = (

@@ -1,13 +1,13 @@
 """The population and its counts in plain PyMC, as the equations read."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from support.models.ipm.gaussian_process import Waves
 from support.models.ipm.population import (
@@ -25,9 +25,16 @@ __all__: list[str] = []
 
 
 def add_population(
-    vital: Any, counts: pd.Series, immigration: str, count_error: str, priors: PopulationPriors
+    vital: TensorVariable,
+    counts: pd.Series,
+    immigration: str,
+    count_error: str,
+    priors: PopulationPriors,
 ) -> None:
-    """Add to the open model, given the (rate, step) vital rates between the counts' years."""
+    """Add the population and its counts to the open model.
+
+    `vital` has the vital rates between the counts' years, shaped (rate, step).
+    """
     years, seen = counts.index, np.flatnonzero(counts.notna())
     coords = {"count_year": years, "count_step": years[:-1], "count_year_surveyed": years[seen]}
     pm.modelcontext(None).add_coords(
@@ -39,7 +46,12 @@ def add_population(
     factors |= {f"1-{name}": 1 - rate for name, rate in factors.items()} | {"0.5": 0.5}
     chances = pt.stack([math.prod(factors[k] for k in flow[2].split()) for flow in FLOWS], axis=1)
 
-    def step(chance: Any, shock: Any, arrivals: Any, local: Any) -> Any:
+    def step(
+        chance: TensorVariable,
+        shock: TensorVariable,
+        arrivals: TensorVariable,
+        local: TensorVariable,
+    ) -> TensorVariable:
         expected = (SOURCES * pt.concatenate([local, arrivals[None]])).sum(axis=1) * chance
         flows = matched_lognormal(expected, expected * (1 - chance), shock)
         return (TARGETS.T[:-1] * flows).sum(axis=1)
@@ -66,7 +78,8 @@ def add_population(
     pm.Normal("counts", breeders, error, observed=observed, dims="count_year_surveyed")
 
 
-def _immigrants(years: int, immigration: str, priors: PopulationPriors) -> Any:
+def _immigrants(years: int, immigration: str, priors: PopulationPriors) -> TensorVariable:
+    """Add the number of immigrants in each year, `In`, and return it."""
     centre = np.log(priors.immigrants)
     if immigration == "re":  # The lognormal that matches a Poisson, around a lognormal mean.
         mean = pm.Normal("immigration_mean", centre, priors.random_level_sd)

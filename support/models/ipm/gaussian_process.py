@@ -14,7 +14,7 @@ def standardised_time(size: int) -> np.ndarray:
 
 
 def kernel(size: int, sd: float, length: float) -> np.ndarray:
-    """The exponentiated quadratic covariance over standardised time."""
+    """Return the exponentiated quadratic covariance of `size` standardised times, as a matrix."""
     time = standardised_time(size)
     return sd**2 * np.exp(-0.5 * (np.subtract.outer(time, time) / length) ** 2)
 
@@ -49,9 +49,13 @@ class Waves:
         self.frequency = np.concatenate([frequency, frequency[1:]])
 
     def curve(self, sd: Any, length: Any, normals: Any) -> Any:
-        """The process, for standard normals whose last axis has one for each wave."""
+        """Return the process at each time, given standard normals with one for each wave.
+
+        The waves are on the last axis of `normals`, and time is on that of the result. The
+        arguments may be arrays or tensors.
+        """
         return (self.heights(sd, length) * normals) @ self.basis
 
     def heights(self, sd: Any, length: Any) -> Any:
-        """Each wave's standard deviation. It takes arrays or tensors."""
+        """Return each wave's standard deviation, on a last axis. It takes arrays or tensors."""
         return sd * np.sqrt(length) * np.exp(-0.25 * (length * self.frequency) ** 2)

@@ -16,7 +16,7 @@ _STEPS = 50
 def population_variables(
     posterior: xr.Dataset, priors: PopulationPriors, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    """Those of `definition.add_population` that the posterior lacks."""
+    """Draw the variables of `definition.add_population` that the posterior lacks, by name."""
     sizes = np.stack([posterior[stage].values for stage in STAGES], axis=-1)
     during = posterior.sel(step=posterior["count_step"].values)
     chances = flow_chances({name: during[name].values for name in RATES})
@@ -34,7 +34,10 @@ def population_variables(
 def _share_out(
     total: np.ndarray, means: np.ndarray, spreads: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """Shocks whose flows add up to the total. The most variable flow takes what is left."""
+    """Draw shocks whose flows add up to the total. The most variable flow takes what is left.
+
+    `means` and `spreads` are each flow's mean and log-scale variance, with flows on the last axis.
+    """
     sds, variances = np.sqrt(spreads), means**2 * np.expm1(spreads)
     last = np.arange(means.shape[-1]) == variances.argmax(axis=-1)[..., None]
 
@@ -58,6 +61,7 @@ def _share_out(
 
 
 def _log_expected(posterior: xr.Dataset, rng: np.random.Generator) -> np.ndarray:
+    """Draw each year's log expected number of immigrants, given the number that arrived."""
     logs = np.log(posterior["In"].values)
     mean, sd = (posterior[f"immigration_{name}"].values[..., None] for name in ("mean", "sd"))
 
@@ -72,7 +76,7 @@ def _log_expected(posterior: xr.Dataset, rng: np.random.Generator) -> np.ndarray
 def _wave_weights(
     posterior: xr.Dataset, priors: PopulationPriors, rng: np.random.Generator
 ) -> np.ndarray:
-    """Standard normals, conditioned on the curve that they gave."""
+    """Draw the standard normals of the immigration curve, given the curve that they made."""
     waves = Waves(posterior.sizes["count_year"], priors.length, priors.length_log_sd)
     mean, height, length = (
         posterior[f"immigration_{name}"].values[..., None] for name in ("mean", "height", "length")

@@ -24,7 +24,10 @@ BREEDER_EVENTS = tuple(event for event in EVENTS[:-1] if not event.startswith("M
 
 
 def moves(r: Any) -> dict[tuple[str, str], Any]:
-    """The chance of surviving the year and moving from one stage to the next."""
+    """Return the probability of surviving and moving, for each pair of stages (from, to).
+
+    `r` has each rate as an attribute, here and in `transitions` and `emissions`.
+    """
     return {
         ("Pb0", "Pb1"): r.s0,
         ("Pb1", "Pb2"): r.sN,
@@ -41,7 +44,7 @@ def moves(r: Any) -> dict[tuple[str, str], Any]:
 
 
 def transitions(r: Any) -> dict[tuple[str, str], Any]:
-    """Each move, while keeping every tag or losing one. All the rest is death."""
+    """Return the probability of each pair of states: a move with or without tag loss, or death."""
     entries = {}
     for (old, new), chance in moves(r).items():
         entries[f"{old}:2", f"{new}:2"] = chance * (1 - r.tau)
@@ -55,7 +58,10 @@ def transitions(r: Any) -> dict[tuple[str, str], Any]:
 
 
 def emissions(r: Any) -> dict[tuple[str, str], Any]:
-    """Breeders have three independent chances to be seen, and others only the moult."""
+    """Return the probability of each (state, event).
+
+    A breeder has three independent chances to be seen, and any other female only the moult.
+    """
     entries = {}
     chances = [{k: p, "": 1 - p} for k, p in {"M": r.qB, "O": r.pBu, "E": r.pBe}.items()]
     for tags in 1, 2:
@@ -80,7 +86,10 @@ def tagged_female_model() -> MultiEvent:
 
 
 def impossible_sightings(codes: np.ndarray) -> list[tuple[np.ndarray, str]]:
-    """The cells that break each rule, among (animal, year) events from 1, with 0 for not seen."""
+    """Return, for each rule, a mask of the cells that break it and a message.
+
+    `codes` is shaped (animal, year), with events numbered from 1, and 0 for not seen.
+    """
     seen, moult_only = codes > 0, np.isin(codes, [EVENTS.index(f"M:{n}") + 1 for n in (1, 2)])
     age = np.logical_or.accumulate(seen, axis=1).cumsum(axis=1) - 1
     lost_one = np.logical_or.accumulate(codes % 2 == 1, axis=1)

@@ -39,6 +39,12 @@ def _counts(
     shocks: np.ndarray,
     count_sd: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
+    """Return the log density, and then its gradient in each argument after `counts`.
+
+    `counts` and `immigrants` have a value for each year, `weaning` for each step, and `initial` for
+    each local stage. `vital` is shaped (rate, step), and `shocks` (step, flow). A name that starts
+    with `d_` is the derivative of the log density in that quantity.
+    """
     steps, flows = shocks.shape
     sizes, d_sizes = np.zeros((steps + 1, _IMMIGRANT + 1)), np.zeros((steps + 1, _IMMIGRANT + 1))
     rates, d_rates = np.zeros((len(vital) + 1, steps)), np.zeros((len(vital) + 1, steps))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from pytensor.tensor import TensorVariable
 
 from support.distributions.multievent import Circuit, Histories
 from support.errors import InputError
@@ -52,7 +53,7 @@ def capture_rates(
     hyperparameters: pd.DataFrame | None,
     priors: VitalRatePriors,
     evidence: Evidence | None = None,
-) -> dict[str, Any]:
+) -> dict[str, TensorVariable]:
     """Add the priors of every rate in the histories to the open model, and return those by name."""
     check_rate_prior(rates, hyperparameters)
     if rates == "fixed":
@@ -103,7 +104,7 @@ def build_two_step_ipm(
 
 
 def second_step_prior(vital_draws: xr.DataArray, counts: pd.Series) -> pm.Model:
-    """A model of nothing but the `vital` rates between the counts, as those draws describe them."""
+    """Build a model of only the `vital` rates between the counts, with those draws as its prior."""
     draws = vital_draws.sel(step=counts.index[:-1].to_numpy()).values
     if len(draws) <= 2 * draws[0].size:
         raise InputError(
@@ -118,7 +119,7 @@ def second_step_prior(vital_draws: xr.DataArray, counts: pd.Series) -> pm.Model:
 
 
 def _add_population(
-    vital: Any,
+    vital: TensorVariable,
     counts: pd.Series,
     immigration: Immigration,
     count_error: CountError,
@@ -152,7 +153,7 @@ def _add_population(
     )
 
 
-def _immigrants(years: int, immigration: Immigration, priors: PopulationPriors) -> Any:
+def _immigrants(years: int, immigration: Immigration, priors: PopulationPriors) -> TensorVariable:
     centre = np.log(priors.immigrants)
     if immigration == "re":  # Poisson around a lognormal mean.
         sd = pm.HalfNormal("immigration_sd", priors.random_spread_sd)
@@ -169,12 +170,14 @@ def _immigrants(years: int, immigration: Immigration, priors: PopulationPriors) 
     return pm.math.exp(with_level("immigration", centre, priors.smooth_level_sd, curve))
 
 
-def _probability(logits: Any) -> Any:
-    """Never exactly 0 or 1, which a GP's long tails reach in years that have no data."""
+def _probability(logits: TensorVariable) -> TensorVariable:
+    """Invert logits, but stop short of 0 and 1, which a GP reaches in years with no data."""
     return 1e-9 + (1 - 2e-9) * pm.math.sigmoid(logits)
 
 
-def _positive_normal(name: str, mean: float, sd: float, shape: Any) -> Any:
+def _positive_normal(
+    name: str, mean: float, sd: float, shape: int | tuple[int, ...]
+) -> TensorVariable:
     """A normal truncated at zero. The constant that truncation adds does not affect sampling."""
     return pm.Normal(name, mean, sd, shape=shape, default_transform=pm.distributions.transforms.log)
 
@@ -182,7 +185,7 @@ def _positive_normal(name: str, mean: float, sd: float, shape: Any) -> Any:
 def check_population(
     counts: pd.Series, steps: np.ndarray, immigration: str, count_error: str
 ) -> pd.Series:
-    """Counts for every year from the first to the last, with NaN where there was none."""
+    """Check the counts and options. Return a count for every year of their span, or else NaN."""
     _check_choice("immigration", immigration, Immigration)
     _check_choice("count_error", count_error, CountError)
     check_series(counts)
@@ -203,8 +206,8 @@ def check_population(
     return counts.reindex(years[(years >= counts.index[0]) & (years <= counts.index[-1])])
 
 
-def check_series(counts: Any) -> None:
-    """Refuse counts of any other form."""
+def check_series(counts: object) -> None:
+    """Refuse counts that are not a pandas Series of numbers."""
     if not isinstance(counts, pd.Series) or counts.dtype.kind not in "iuf":
         raise InputError("Give the counts as a pandas Series of numbers, indexed by year.")
 

@@ -41,7 +41,7 @@ TARGETS = np.array([[stage == flow[1] for stage in STAGES] for flow in FLOWS], d
 
 
 def flow_chances(rates: Mapping[str, ArrayLike]) -> np.ndarray:
-    """The chance of each flow, on a new last axis."""
+    """Return one female's probability of each of the `FLOWS`, on a new last axis."""
     factors = {name: np.asarray(rates[name], dtype=float) for name in RATES}
     factors |= {f"1-{name}": 1 - value for name, value in factors.items()} | {"0.5": np.array(0.5)}
     chances = [math.prod(factors[name] for name in flow[2].split()) for flow in FLOWS]
@@ -49,14 +49,17 @@ def flow_chances(rates: Mapping[str, ArrayLike]) -> np.ndarray:
 
 
 def projection_matrix(rates: Mapping[str, ArrayLike], omega: float) -> np.ndarray:
-    """Expected next stage sizes are this times the present ones, with `omega` immigrants a head."""
+    """Return the matrix (..., stage to, stage from) that gives next year's expected stage sizes.
+
+    `omega` is the number of immigrants for each female.
+    """
     matrix: np.ndarray = TARGETS.T @ (flow_chances(rates)[..., None] * SOURCES)
     matrix[..., STAGES.index("In"), :] = omega
     return matrix
 
 
 def initial_stage_means(count: float, priors: PopulationPriors = PopulationPriors()) -> np.ndarray:
-    """Pb1 to Nb in the stable stage distribution, scaled so that `count` females breed."""
+    """Return the sizes of Pb1 to Nb at the stable stage distribution, if `count` females breed."""
     rates = dict(zip(RATES, priors.typical_rates, strict=True))
     values, vectors = np.linalg.eig(projection_matrix(rates, priors.typical_omega))
     stable = np.abs(vectors[:, values.real.argmax()])
@@ -64,7 +67,7 @@ def initial_stage_means(count: float, priors: PopulationPriors = PopulationPrior
 
 
 def breeders(stages: np.ndarray) -> np.ndarray:
-    """The females that a count sees, local and immigrant, from sizes with stage last."""
+    """Return the females that a count sees, local and immigrant, from sizes shaped (..., stage)."""
     return np.asarray(stages[..., STAGES.index("Br")] + stages[..., STAGES.index("In")])
 
 
@@ -80,10 +83,14 @@ def project(
     immigrants: np.ndarray,
     shocks: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Stage sizes (..., year, stage) from rates (..., step) and the first year's six local stages.
+    """Project the population, and return its stage sizes shaped (..., year, stage).
 
-    Each flow stands in for a binomial draw, given its shock (..., step, flow). With no shocks,
-    the result is the expected sizes.
+    Args:
+        rates: Each of the `RATES`, shaped (..., step).
+        initial: The first year's six local stages, shaped (..., stage).
+        immigrants: The arrivals, shaped (..., year).
+        shocks: Standard normals shaped (..., step, flow). Each makes its flow a lognormal with the
+            mean and variance of a binomial. With None, the result is the expected sizes.
     """
     chances = flow_chances(rates)
     sizes = np.zeros((*immigrants.shape, len(STAGES)))

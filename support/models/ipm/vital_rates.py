@@ -1,10 +1,9 @@
 """Priors on the seven vital rates. Each adds to the open model, and returns (rate, step) logits."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 from support.models.ipm.evidence import Evidence
 from support.models.ipm.gaussian_process import Waves, eigenbasis, kernel
@@ -19,19 +18,19 @@ PROCESSES = ("mean", "spread")
 HYPERPARAMETERS = tuple(f"{p}_{name}" for p in PROCESSES for name in ("height", "length"))
 
 
-def fixed_effects() -> Any:
-    """Every year on its own. A logistic logit is a uniform probability."""
+def fixed_effects() -> TensorVariable:
+    """Give each year an independent logistic logit, which makes its probability uniform."""
     return pm.Logistic("logit", 0, 1, dims=DIMS)
 
 
-def random_effects(evidence: Evidence | None, priors: VitalRatePriors) -> Any:
+def random_effects(evidence: Evidence | None, priors: VitalRatePriors) -> TensorVariable:
     """Years scatter independently around each rate's mean."""
     mean = pm.Normal("rate_mean", 0, priors.mean_sd, dims="rate")
     sd = pm.Exponential("rate_sd", priors.sd_rate, dims="rate")
     return around(mean[:, None], sd[:, None], evidence)
 
 
-def full_gp(evidence: Evidence | None, priors: VitalRatePriors) -> Any:
+def full_gp(evidence: Evidence | None, priors: VitalRatePriors) -> TensorVariable:
     """Years scatter around a smooth curve, by an amount that changes smoothly too."""
     curves, (rates, steps) = [], _shape()
     for name, median in zip(PROCESSES, (priors.mean_length, priors.spread_length), strict=True):
@@ -47,8 +46,8 @@ def full_gp(evidence: Evidence | None, priors: VitalRatePriors) -> Any:
 
 def cheap_gp(
     evidence: Evidence | None, hyperparameters: pd.DataFrame, priors: VitalRatePriors
-) -> Any:
-    """The same with fixed heights and length-scales, so each curve has a short, fixed basis."""
+) -> TensorVariable:
+    """As `full_gp`, but with fixed heights and length-scales, so each curve has a short basis."""
     curves, (rates, steps) = [], _shape()
     for name in PROCESSES:
         basis = _cheap_basis(name, hyperparameters, steps, priors)
@@ -72,7 +71,7 @@ def _cheap_basis(
     )
 
 
-def around(mean: Any, sd: Any, evidence: Evidence | None) -> Any:
+def around(mean: TensorVariable, sd: TensorVariable, evidence: Evidence | None) -> TensorVariable:
     """Each year's logit ~ Normal(mean, sd). Any evidence only helps the sampler."""
     if evidence is None:
         return pm.Normal("logit", mean, sd, dims=DIMS)
@@ -85,8 +84,8 @@ def _shape() -> tuple[int, ...]:
     return tuple(len(pm.modelcontext(None).coords[dim] or ()) for dim in DIMS)
 
 
-def logit_multinormal(logits: np.ndarray) -> Any:
-    """One normal distribution with the mean and covariance of (draw, rate, step) earlier draws."""
+def logit_multinormal(logits: np.ndarray) -> TensorVariable:
+    """Make the logits multivariate normal, with the moments of earlier draws (draw, rate, step)."""
     flat = logits.reshape(len(logits), -1)
     mean = pm.Data("logit_mean", flat.mean(axis=0))
     root = pm.Data("logit_root", np.linalg.cholesky(np.cov(flat.T)))
