@@ -94,11 +94,8 @@ def _verdicts(path: Path, timeout: int) -> Iterator[tuple[str, str, str]]:
         outputs = [output for cell in cells[label] for output in cell.outputs]
         errors = [output for output in outputs if output.output_type == "error"]
         if label in judgements:
-            yield (
-                label,
-                str(judgements[label].get("outcome")),
-                str(judgements[label].get("message")),
-            )
+            judgement = judgements[label]
+            yield label, str(judgement.get("outcome")), str(judgement.get("message"))
         elif errors:
             yield label, "error", f"{errors[0].ename}: {errors[0].evalue}"
         elif cells[label]:

@@ -59,7 +59,6 @@ def try_check(root: str | Path, label: str, unsolved: Names, solved: Names) -> N
             code = f"{check.model_code().replace(right, wrong)}\n{check.solution}"
             expected_words = f"`{blamed}`"
         judgement = check.judge(evaluate(code, names), names)
-        caught = judgement.outcome == "wrong" and expected_words in judgement.message.removesuffix(
-            check.hint
-        )
+        diagnosis = judgement.message.removesuffix(check.hint)
+        caught = judgement.outcome == "wrong" and expected_words in diagnosis
         assert caught, f"The check of {label} misses the mistake {mistake}: {judgement}"
