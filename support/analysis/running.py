@@ -224,9 +224,17 @@ def load(folder: str | Path) -> tuple[Analysis, Fit]:
     """Return the analysis and the fit in a folder that `fit` wrote. It needs no other files."""
     folder = Path(folder)
     record = read_record(folder)
-    known = declaration(record["model"]).defaults
+    declared = declaration(record["model"])
+    known = declared.defaults
     options = {name: value for name, value in record["options"].items() if name in known}
-    files = [folder / Path(name).name for name in record.get("as_read", ())]
+    files = []
+    for name in record.get("as_read", ()):
+        path = folder / Path(name).name
+        role = path.stem.removeprefix("as-read-")
+        if role in known and f"[{role}]" not in declared.sources:  # It was given by an option.
+            options[role] = path
+        else:
+            files.append(path)
     reading: dict[str, Any] = {"decimal": "."} if files else {}
     analysis = check(record["model"], *files, **reading, **options)
     analysis.priors = record.get("priors", analysis.priors)

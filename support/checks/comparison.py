@@ -130,6 +130,26 @@ def _pairs(ours: Units, theirs: Units) -> tuple[np.ndarray, np.ndarray, bool]:
     return our_order, their_order, RECORD in shared or is_nested
 
 
+def _require_comparable(
+    first: str, ones: Mapping[str, Units], second: str, others: Mapping[str, Units]
+) -> None:
+    problem = f"{first} and {second} were fitted to different data"
+    if set(ones) != set(others):
+        raise InputError(f"{problem}: {sorted(ones)} in one, and {sorted(others)} in the other.")
+    for name, one in ones.items():
+        other = others[name]
+        if not np.array_equal(np.sort(one.keys), np.sort(other.keys)):
+            raise InputError(
+                f"{problem}: {len(one.keys):,} and {len(other.keys):,} units of {name!r}, which "
+                "are not the same ones. Give both the same observations, measured in the same way."
+            )
+        if one.scale != other.scale:
+            raise InputError(
+                f"{first} and {second} are on different scales: one gives {one.scale}, and the "
+                f"other {other.scale}."
+            )
+
+
 class _Scores(NamedTuple):
     """For each unit: its log predictive density when it is left out, and whether that is unsafe."""
 

@@ -223,7 +223,9 @@ def _compile(
     return callback
 
 
-def _kernel(inputs: list[TensorVariable], outputs: list[Any], known: dict[Any, Any], checked: bool) -> Any:
+def _kernel(
+    inputs: list[TensorVariable], outputs: list[Any], known: dict[Any, Any], checked: bool
+) -> Any:
     """The graph as a numba function, yet to be compiled.
 
     PyTensor compiles every `a * b` in a graph separately, and saves each to disk. We save only

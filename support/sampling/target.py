@@ -125,7 +125,9 @@ class Target:
         density_key = self.structure and self._key([self.log_density])
         compiled = Compiled(
             density=compile_density(*inputs, self.log_density, density_key, self._checked),
-            expansion=compile_expansion(*inputs, self.outputs, shapes, self.structure, self._checked),
+            expansion=compile_expansion(
+                *inputs, self.outputs, shapes, self.structure, self._checked
+            ),
             data=pack([head(self.inputs, self._values, len(self.start)), *self.data]),
             size=len(centre),
             width=sum(map(math.prod, self.shapes)),

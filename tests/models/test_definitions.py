@@ -14,16 +14,14 @@ import xarray as xr
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special
 
-from support.cases import deer, marked, seals
+from support.cases import deer, seals
 from support.distributions import Adjacency, multievent
-from support.models import cjs, growth, ipm, recapture, state_space, trend
+from support.models import cjs, growth, ipm, state_space, trend
 from support.models.ipm import population, steering
 from support.models.ipm.gaussian_process import Waves
 from support.models.ipm.latent import population_variables
 from support.models.ipm.model import build_two_step_ipm
 from support.models.ipm.vital_rates import HYPERPARAMETERS
-from support.models.life_cycle import LifeCycle, LifeCycleModel, coordinates
-from support.models.life_cycle.simulation import blank_study
 from support.models.state_space.states import add_states
 from support.models.trend.approximation import approximate
 from support.models.trend.coordinates import sampling_model
@@ -265,49 +263,5 @@ def test_trend(error, form, sites, detection):
         point, rng = point.expand_dims(chain=[0], draw=[0]), np.random.default_rng(0)
         found = family.complete(reported(data, error, form, (2, 2), point, rng), None)
         return found.isel(chain=0, draw=0)
-
-    assert_same_posterior(sampled, family, convert)
-
-
-@pytest.mark.parametrize("survival", ["~ time", "~ mass + (1|time)"])
-def test_recapture(survival):
-    rng = np.random.default_rng(0)
-    codes = marked.follow(np.full((3, 1), 20), 0.8, 0.6, [[1]], rng)
-    data = recapture.Captures(codes, animals=pd.DataFrame({"mass": rng.normal(size=60)}))
-    family = recapture.RecaptureModel(data, survival=survival)
-
-    def convert(values):
-        one = {
-            k: (("chain", "draw", k + "_"), [[values[k]]]) for k in ("beta", "sd") if k in values
-        }
-        found = family.complete(family._reported(xr.Dataset(one)), rng)
-        return {name: x.values[0, 0] for name, x in found.items()}
-
-    assert_same_posterior(recapture.model.sampling_model(family._releases), family, convert)
-
-
-@pytest.mark.parametrize(
-    ("age", "years", "in_turn"),
-    [(1, "random", False), (1, "constant", True), (3, "constant", True)],
-)
-def test_life_cycle(age, years, in_turn):
-    cycle = LifeCycle.by_age(age, immigration=True)
-    blank = blank_study(range(2000, 2005), 40, 10, (10,))
-    family = LifeCycleModel(replace(blank, counts=blank.counts.drop(2002)), cycle=cycle)
-    truth = dict.fromkeys(family.design.names, 0.5) | {"fecundity": 2, "sigma_c": 3}
-    data = family.simulate(truth | {"initial": np.full(len(cycle.stages), 20)})
-    family = LifeCycleModel(data, cycle=cycle, years=years)
-    rough, design = family._rough, family.design
-    sampled = coordinates.sampling_model(rough, in_turn)
-
-    def convert(values):
-        dims = sampled.named_vars_to_dims
-        point = xr.Dataset({k: (dims.get(k, []), v) for k, v in values.items()})
-        found = coordinates.reported(rough, in_turn, point.expand_dims(chain=[0], draw=[0]), None)
-        found = family.complete(found, np.random.default_rng(0)).isel(chain=0, draw=0)
-        for i, name in enumerate(design.varying):
-            if design.span(name)[0] == "step":  # The last year's effect is in no likelihood.
-                found[f"{name}_z"][-1] = values["z"][0, i]
-        return found
 
     assert_same_posterior(sampled, family, convert)

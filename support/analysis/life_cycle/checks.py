@@ -82,14 +82,14 @@ def faults(result: Fit) -> list[str]:
     if (usual := float(result.draws["total"].median("sample").median())) < FEWEST:
         found.append(
             f"The population is small, with about {usual:.0f} counted females in a typical year. "
-            f"Below {FEWEST}, the continuous stand-in for whole animals distorts the sizes of the "
-            "stages, and what is inferred from them. Check against a fit of whole animals in JAGS "
-            "or NIMBLE."
+            f"Below {FEWEST}, the continuous approximation to whole animals distorts the sizes "
+            "of the stages, and what is inferred from them. Check against a fit of whole animals "
+            "in JAGS or NIMBLE."
         )
-    if (
-        family.data.captures.freq[family.data.captures.codes.sum(axis=1) > 1] > 0
-    ).any():  # No m-array.
-        tests = tests_by_kind(family.data.captures).loc[["3.SR"]].query("not young")
+    captures = family.data.captures
+    was_released_again = (captures.codes.sum(axis=1) > 1) & (captures.freq > 0)
+    if was_released_again.any():  # Never true of an m-array, which has no whole histories to test.
+        tests = tests_by_kind(captures).loc[["3.SR"]].query("not young")
         total = tests[["statistic", "df"]].sum().to_frame().T
         if p_values(total).iloc[0] < _LEVEL and (tests["sign"] * tests["statistic"]).sum() > 0:
             found.append(

@@ -29,12 +29,24 @@ from support.models.life_cycle import (
     long_run,
 )
 from support.models.life_cycle.simulation import blank_study
+from support.models.life_cycle.sources import SOURCES as DATA_SOURCES
+from support.models.life_cycle.sources import TableSource
 from support.models.parts import BetaPrior
 from support.sampling import Fit
 
 __all__: list[str] = []
 
 _CHOICES = "years", "immigration", "recapture"
+
+
+def _table_sources() -> list[type[TableSource]]:
+    """The sources of data beyond the usual three, each of which has an option for its file."""
+    return [source for source in DATA_SOURCES if issubclass(source, TableSource)]
+
+
+def _read_other_sources(options: Options, reading: Reading) -> dict[str, pd.DataFrame]:
+    given = [source for source in _table_sources() if options.get(source.name) is not None]
+    return {source.name: source.read(options[source.name], reading) for source in given}
 
 
 @dataclass(eq=False, repr=False)
@@ -59,6 +71,10 @@ class LifeCycles(Analysis):
             choices="age same random",
         ),
         Option("--cycle", "Any other life cycle.", metavar="FILE"),
+        *(
+            Option(f"--{source.name}", str(source.__doc__).splitlines()[0], metavar="FILE")
+            for source in _table_sources()
+        ),
         *forecasts.FLAGS,
         Option(
             "--young",
@@ -78,14 +94,13 @@ class LifeCycles(Analysis):
         found = read_marked(sources[1], counts.index, reading, options)
         cycle = _cycle(options, reading, by_mother=False)
         broods = read_broods(sources[2], cycle.first_breeding, reading) if sources[2:] else None
-        data = Monitoring(counts, found.captures, broods)
+        others = _read_other_sources(options, reading)
+        data = Monitoring(counts, found.captures, broods, others=others)
         if options["cycle"] is None:
             cycle = _cycle(options, reading, data.by_mother)
         result = cls._settled(data, cycle, options, reading)
-        if (
-            found.is_m_array
-            and len(result.family.design.sources["histories"].observed()["age"]) > 2
-        ):
+        ages = result.family.design.sources["histories"].observed()["age"]
+        if found.is_m_array and len(ages) > 2:
             reading.note(
                 "An m-array has no ages after marking, so every later release is an adult."
             )
@@ -94,13 +109,15 @@ class LifeCycles(Analysis):
     @classmethod
     def read_book(cls, options: Options) -> Self:
         reading, data = Reading(), songbirds.load("hoopoes", "real").data
+        data = replace(data, others=_read_other_sources(options, reading))
         options = options | {"years": options["years"] or "random"}
         if options["cycle"] is None:
             options["immigration"] = options["immigration"] or "random"
         result = cls._settled(data, _cycle(options, reading, True), options, reading)
         file = songbirds.FILES["hoopoes"]
         result.inputs = {file: SOURCES[file].sha256} | reading.inputs
-        result.notes, result.from_book = reading.notes, True
+        result.notes = reading.notes
+        result.from_book = not data.others  # With a file of the user's, the folder keeps them all.
         return result
 
     @classmethod
@@ -120,15 +137,15 @@ class LifeCycles(Analysis):
         settled = {name: getattr(family, name) for name in _CHOICES}
         settled |= {name: as_plain_data(options[name]) for name in ("forecast", "threshold")}
         settled |= {"young": [], "groups": [], "first_year": int(data.captures.occasions[0])}
+        settled |= dict.fromkeys(data.others)
         if options["cycle"] is None:
             settled["first_breeding"] = cycle.first_breeding
         else:
             settled["cycle"] = str(cycle)
 
         counted = data.counts.dropna().index
-        if (counted[0], counted[-1]) != (data.years[0], data.years[-1]) or len(
-            data.captures.occasions
-        ) < len(data.years):
+        counts_span_all = (counted[0], counted[-1]) == (data.years[0], data.years[-1])
+        if not counts_span_all or len(data.captures.occasions) < len(data.years):
             reading.note(
                 f"The counts run from {counted[0]} to {counted[-1]} and the histories from "
                 f"{data.captures.occasions[0]} to {data.captures.occasions[-1]}. The model covers "
@@ -149,10 +166,8 @@ class LifeCycles(Analysis):
 
     @property
     def family(self) -> LifeCycleModel:
-        priors, choices = (
-            as_priors(LifeCyclePriors, self.priors),
-            {k: self.options[k] for k in _CHOICES},
-        )
+        priors = as_priors(LifeCyclePriors, self.priors)
+        choices = {name: self.options[name] for name in _CHOICES}
         return LifeCycleModel(self.data, priors, cycle=self.cycle, **choices)
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -160,8 +175,10 @@ class LifeCycles(Analysis):
         counts = data.counts.loc[data.counts.first_valid_index() : data.counts.last_valid_index()]
         codes = pd.DataFrame(marked.codes, columns=list(map(str, marked.occasions)))
         histories = pd.concat([marked.animals.assign(freq=marked.freq), codes], axis=1)
-        found = {"counts": counts.reset_index(), "histories": histories}
-        return found if data.broods is None else found | {"broods": data.broods}
+        tables = {"counts": counts.reset_index(), "histories": histories}
+        if data.broods is not None:
+            tables["broods"] = data.broods
+        return tables | dict(data.others)
 
     def prior_rows(self) -> list[tuple[str, str, str]]:
         design, rows = self.family.design, []

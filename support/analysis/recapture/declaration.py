@@ -1,7 +1,7 @@
 """Capture histories: of 0s and 1s for `cjs`, and with states for `multistate`."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -30,9 +30,10 @@ from support.distributions import multievent
 from support.errors import InputError
 from support.models import cjs
 from support.models.parts.formulas import as_name
+from support.models.parts.reporting import with_records
 from support.models.recapture import Captures, RecaptureModel, RecapturePriors
 from support.models.recapture.terms import OPTIONS, WORDS, formula_of
-from support.sampling import Fit
+from support.sampling import ConvergenceError, Fit
 
 __all__: list[str] = []
 
@@ -113,7 +114,9 @@ class _Marked(Analysis):
         result.notes = [note.replace("table 1", file) for note in reading.notes]
         if "wing_length" in result.found.captures.animals:
             result.notes.append("wing_length was added for teaching, and may not be measured.")
-        result.inputs = {file: SOURCES[file].sha256} | dict(list(reading.inputs.items())[1:] * own)
+        result.inputs = {file: SOURCES[file].sha256}
+        if own:
+            result.inputs |= dict(list(reading.inputs.items())[1:])
         result.from_book = not own  # With a file of the user's, the folder keeps both tables.
         return result
 
@@ -133,7 +136,7 @@ class _Marked(Analysis):
         cases = model.cases()
         self.inseparable = names = list(cases.index[cases["inseparable"]])
         if names:
-            more = f" and {len(names) - 12:,} more" * (len(names) > 12)
+            more = f" and {len(names) - 12:,} more" if len(names) > 12 else ""
             reading.note(
                 f"The data cannot separate {', '.join(names[:12])}{more}. They fix only a "
                 "combination of these, such as a product, so each estimate rests on the priors."
@@ -148,6 +151,15 @@ class _Marked(Analysis):
     def family(self) -> Any:
         return self._general(as_priors(RecapturePriors, self.priors))
 
+    def sample(self, say: Callable[[str], None], **options: Any) -> Fit:
+        records = self.found.records
+        if records is None:
+            return super().sample(say, **options)
+        try:
+            return with_records(super().sample(say, **options), records)
+        except ConvergenceError as failure:
+            raise ConvergenceError(with_records(failure.fit, records)) from None
+
     def tables(self) -> dict[str, pd.DataFrame]:
         data = self.found.captures
         cells = np.array([0, *data.states, "."], object)[data.codes]
@@ -160,19 +172,21 @@ class _Marked(Analysis):
         return found
 
     def prior_rows(self) -> list[tuple[str, str, str]]:
-        p, rates = self.family.priors, self.family._design.rates
-        rows = {
-            "intercept_sd": ("a rate's average logit", "Normal", 0),
-            "effect_sd": ("the effect of a kind, or of one SD of a number", "Normal", 0),
+        priors, rates = self.family.priors, self.family._design.rates
+        meanings = {
+            "intercept_sd": "a rate's average logit",
+            "effect_sd": "the effect of a kind, or of one SD of a number",
         }
         if "psi" in rates:
-            rows["transition_sd"] = "the log odds of a move", "Normal", 0
-        found = [(x[0], prior_text(x[1], x[2], getattr(p, key)), key) for key, x in rows.items()]
+            meanings["transition_sd"] = "the log odds of a move"
+        rows = [
+            (meaning, prior_text("Normal", 0, getattr(priors, key)), key)
+            for key, meaning in meanings.items()
+        ]
         if any(rate.terms.random for rate in rates.values()):
-            found.append(
-                ("a random effect's SD", prior_text("HalfNormal", p.spread_sd), "spread_sd")
-            )
-        return found
+            spread = prior_text("HalfNormal", priors.spread_sd)
+            rows.append(("a random effect's SD", spread, "spread_sd"))
+        return rows
 
     def cases(self, result: Fit) -> pd.DataFrame:
         """Each rate's terms, by its name in the summary."""
@@ -194,7 +208,7 @@ class _Marked(Analysis):
     def cautions(self, result: Fit) -> list[str]:
         if not (column := self.found.unused_age):
             return []
-        rename = f" with --column age={column}" * (column != "age")
+        rename = "" if column == "age" else f" with --column age={column}"
         return [
             f"The histories have a column `{column}`, which no formula uses. Young animals usually "
             "survive far worse than adults, and one rate describes neither. Give "
@@ -210,9 +224,18 @@ class Recapture(_Marked):
 
     def _settle(self, reading: Reading) -> None:
         data, words = self.found.captures, set(self._texts(self.options).values())
-        yearly = data.occasions.dtype.kind == "i" and (np.diff(data.occasions) == 1).all()
-        whole = (data.freq > 0).all() and (data.codes >= 0).all() and (data.intervals == 1).all()
-        if not (words <= set(WORDS) and yearly and whole and not self.found.is_m_array):
+        if not words <= set(WORDS):
+            return super()._settle(reading)
+        if obstacle := self._needs_formulas():
+            formulas = " and ".join(
+                f'--{name} "{WORDS[self.options[name]]}"' for name in ("survival", "recapture")
+            )
+            reading.note(
+                f"Because {obstacle}, the model is fitted as {formulas}. So its priors are normal "
+                "on the logit scale, where plain yearly histories get beta priors on the rates, "
+                "and the results have coefficients too. To fit any file in this way, give those "
+                "formulas."
+            )
             return super()._settle(reading)
         frame = pd.DataFrame(data.codes, columns=data.occasions)
         frame.insert(0, "freq", data.freq)
@@ -223,6 +246,20 @@ class Recapture(_Marked):
                 return super()._settle(reading)
             reading.note("If both vary in time, only the last rates' product is identified.")
         return None
+
+    def _needs_formulas(self) -> str:
+        """What the data have that `CJSModel` cannot fit, in words. It is empty for plain data."""
+        data = self.found.captures
+        if self.found.is_m_array:
+            return "the data are an m-array"
+        if (data.freq < 0).any():
+            return "some animals were lost on capture"
+        if (data.codes < 0).any():
+            return "some animals were not looked for"
+        is_yearly = data.occasions.dtype.kind == "i" and (np.diff(data.occasions) == 1).all()
+        if not is_yearly or (data.intervals != 1).any():
+            return "the occasions are not successive years"
+        return ""
 
     @property
     def _by_formula(self) -> bool:

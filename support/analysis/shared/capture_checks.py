@@ -7,8 +7,8 @@ import pandas as pd
 
 from support.checks import recapture_tests
 from support.checks.recapture import p_values
+from support.models.parts.predictors import distinct
 from support.models.recapture import Captures
-from support.models.recapture.predictors import distinct
 
 __all__: list[str] = []
 

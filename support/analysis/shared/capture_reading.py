@@ -18,9 +18,9 @@ from support.data.tables.occasions import year_and_season
 from support.data.tables.reading import fold, quote
 from support.errors import InputError
 from support.models.parts.formulas import Formula, as_name
+from support.models.parts.predictors import distinct
 from support.models.recapture import Captures
 from support.models.recapture.captures import MAX_STATES
-from support.models.recapture.predictors import distinct
 from support.models.recapture.terms import BUILT_IN, formula_of, known_names, require_known
 
 __all__: list[str] = []
@@ -40,11 +40,13 @@ class Found(NamedTuple):
         captures: The histories, with the covariates that the formulas name.
         unused_age: The name of a column that seems to hold ages, if no formula uses it.
         is_m_array: Whether the histories were made up from an m-array.
+        records: For each animal in turn, a digest of its other cells, or None if there are none.
     """
 
     captures: Captures
     unused_age: str | None
     is_m_array: bool
+    records: np.ndarray | None = None
 
 
 class _OccasionTable(NamedTuple):
@@ -142,10 +144,29 @@ def read_captures(
     reading.finish()
 
     try:
-        captures = _tidied(marked, animals, of_occasions)
+        captures, history_idx = _tidied(marked, animals, of_occasions)
     except InputError as error:
         reading.stop(f"{table.name}: {error}")
-    return Found(captures, _age_among(table, unused), marked.is_m_array)
+    records = _records(marked, columns, history_idx)
+    return Found(captures, _age_among(table, unused), marked.is_m_array, records)
+
+
+def _records(
+    marked: Marked, columns: Mapping[str, str], history_idx: np.ndarray
+) -> np.ndarray | None:
+    """Digest what the file says of each animal, in the order of the pooled histories.
+
+    Two fits of one file give an animal the same digest, whichever columns their formulas use.
+    """
+    cells = {name: marked.table.each(columns[name], label) for name in sorted(columns)}
+    if "group" in marked.table:
+        cells["group"] = marked.table.labels("group")
+    if not cells:
+        return None
+    rows = np.flatnonzero(marked.freq)
+    digests = pd.util.hash_pandas_object(pd.DataFrame(cells).iloc[rows], index=False).to_numpy()
+    order = np.lexsort((digests, history_idx))
+    return np.repeat(digests[order], abs(marked.freq[rows][order]).astype(int))
 
 
 def _factors(
@@ -290,8 +311,13 @@ def _ages(table: Table, column: str, young: list[str], needed: pd.Series) -> pd.
     return words.isin(young).map({True: "young", False: "adult"})
 
 
-def _tidied(marked: Marked, animals: pd.DataFrame, by_occasion: pd.DataFrame) -> Captures:
-    """Pool identical histories and sort them, so that the order of a file's rows never matters."""
+def _tidied(
+    marked: Marked, animals: pd.DataFrame, by_occasion: pd.DataFrame
+) -> tuple[Captures, np.ndarray]:
+    """Pool identical histories and sort them, so that the order of a file's rows never matters.
+
+    The array has the pooled row of each of the file's rows that has any animals.
+    """
     keys = animals.copy()
     for name, values in animals.select_dtypes(exclude="number").items():
         keys[name] = pd.Categorical(values, sorted(values.dropna().unique(), key=natural_order))
@@ -303,7 +329,7 @@ def _tidied(marked: Marked, animals: pd.DataFrame, by_occasion: pd.DataFrame) ->
     history_idx = distinct(keys.iloc[rows])[1]
     freq = np.bincount(history_idx, abs(marked.freq[rows]))
     rows = rows[np.unique(history_idx, return_index=True)[1]]
-    return Captures(
+    captures = Captures(
         marked.codes[rows],
         freq=np.where(lost[rows], -freq, freq),
         occasions=marked.labels,
@@ -312,3 +338,4 @@ def _tidied(marked: Marked, animals: pd.DataFrame, by_occasion: pd.DataFrame) ->
         by_occasion=by_occasion,
         intervals=marked.intervals,
     )
+    return captures, history_idx

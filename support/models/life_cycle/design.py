@@ -11,7 +11,7 @@ from support.errors import InputError
 from support.models.life_cycle.cycle import LifeCycle
 from support.models.life_cycle.monitoring import Monitoring
 from support.models.life_cycle.priors import LifeCyclePriors
-from support.models.life_cycle.sources import SOURCES, OwnRate, Source
+from support.models.life_cycle.sources import SOURCES, OwnRate, Source, TableSource
 from support.models.parts import LOG, LOGIT, BetaPrior, GammaPrior, Rate
 from support.models.parts.rates import CONSTANT, RANDOM_YEARS
 
@@ -34,16 +34,16 @@ class Design:
     recapture: str
 
     def __post_init__(self) -> None:
-        known = [source.name for source in SOURCES]
+        known = [source.name for source in SOURCES if issubclass(source, TableSource)]
         for name in self.data.others:
             if name not in known:
-                raise InputError(f"There is no source {name!r}. They are {', '.join(known)}.")
+                raise InputError(
+                    f"No further source of data is called {name!r}. Add its class to `SOURCES`."
+                )
         for name in self.priors.rates:
             if name not in self.names:
                 raise InputError(f"There is no rate {name!r}. They are {', '.join(self.names)}.")
-        _ = (
-            self.rates
-        )  # This checks each source against the cycle, and each prior against its rate.
+        _ = self.rates  # This checks the sources against the cycle, and the priors.
 
     @cached_property
     def sources(self) -> dict[str, Source]:

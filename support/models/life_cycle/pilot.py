@@ -18,9 +18,7 @@ from support.models.life_cycle.sources import Source
 
 __all__: list[str] = []
 
-_GROWTH_SD = (
-    0.03  # How far the matrix's log growth may lie from the slope of the log counts.
-)
+_GROWTH_SD = 0.03  # How far the matrix's log growth may lie from the slope of the log counts.
 _NUDGE = 1e-4  # The step of a finite difference, on the scale of a link.
 
 

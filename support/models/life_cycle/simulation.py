@@ -41,7 +41,9 @@ def grow(
 
 def observe(design: Design, population: Population, rng: np.random.Generator) -> Monitoring:
     """Record that population with the same effort as in the design."""
-    new = {name: source.simulate(population, rng) for name, source in design.sources.items()}
+    # The histories come last, so that the seed of a stored assignment gives the same data.
+    in_order = sorted(design.sources, key=lambda name: name == "histories")
+    new = {name: design.sources[name].simulate(population, rng) for name in in_order}
     return Monitoring(new.pop("counts"), new.pop("histories"), new.pop("broods", None), others=new)
 
 

@@ -1,4 +1,4 @@
-"""Live recaptures as multi-event models, which give both their likelihood and their simulator."""
+"""Live recaptures: as multi-event models for their likelihood, and followed one by one."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from support.distributions import multievent
 from support.distributions.multievent import Histories, MultiEvent
 
 __all__: list[str] = []
@@ -83,23 +82,46 @@ def as_histories(codes: np.ndarray, states: int, group_idx: np.ndarray, groups: 
     return Histories(events, occasions, animals, np.arange(groups), group_idx)
 
 
+def follow_animals(
+    codes: np.ndarray,
+    group_idx: np.ndarray,
+    phi: np.ndarray,
+    p: np.ndarray,
+    psi: ArrayLike,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Simulate histories by (animal, occasion), from the first capture in each row of `codes`.
+
+    The examples and the assignments are made with this. A stored assignment is made again from its
+    seed, so the order in which the random numbers are drawn must not change.
+
+    Args:
+        phi, p: By (group, step, state).
+        psi: The probability of each move, by (state, next state). For one state, `[[1]]`.
+    """
+    animals, first = np.arange(len(codes)), (codes > 0).argmax(axis=1)
+    state = codes[animals, first] - 1
+    simulated = np.zeros_like(codes)
+    simulated[animals, first] = state + 1
+    alive = np.ones(len(codes), bool)
+    for step in range(codes.shape[1] - 1):
+        is_marked = first <= step
+        survives = rng.random(len(codes)) < phi[group_idx, step, state]
+        alive &= survives | ~is_marked
+        moved = rng.multinomial(1, np.asarray(psi)[state]).argmax(axis=1)
+        state = np.where(is_marked, moved, state)
+        caught = is_marked & alive & (rng.random(len(codes)) < p[group_idx, step, state])
+        simulated[caught, step + 1] = state[caught] + 1
+    return simulated
+
+
 def follow(
     marked: np.ndarray, phi: ArrayLike, p: ArrayLike, psi: ArrayLike, rng: np.random.Generator
 ) -> np.ndarray:
-    """Simulate histories, by (animal, occasion), for animals that are marked in known numbers.
-
-    Args:
-        marked: The numbers newly marked, by (occasion, state), on every occasion but the last.
-        phi, p: Each broadcasts to (occasion of marking, step, state).
-        psi: The probability of each move, by (state, next state). For one state, `[[1]]`.
-    """
+    """The same for the numbers newly `marked`, by (step, state). The rates broadcast to that."""
     steps, states = marked.shape
     first, state = np.divmod(np.repeat(np.arange(marked.size), marked.ravel()), states)
     codes = np.zeros((len(first), steps + 1), int)
     codes[np.arange(len(first)), first] = state + 1
-
-    shape = steps, steps, states
-    tables = {"phi": np.broadcast_to(phi, shape), "p": np.broadcast_to(p, shape)}
-    tables["psi"] = np.broadcast_to(psi, (*shape, states))
-    definition, cohorts = moving_between(states), as_histories(codes, states, first, steps)
-    return definition.codes(multievent.simulate(definition, cohorts, by_state(tables), rng))
+    survival, recapture = (np.broadcast_to(rate, (1, steps, states)) for rate in (phi, p))
+    return follow_animals(codes, np.zeros(len(codes), int), survival, recapture, psi, rng)

@@ -62,7 +62,7 @@ class NearTheCounts(Transform):
             quicker, and serves when the counts say much about every stage.
     """
 
-    name = "near_the_counts"
+    name = "guided"  # PyMC cannot undo a transform whose name has an underscore.
     ndim_supp = 2
 
     def __init__(self, is_counted: np.ndarray, in_turn: bool) -> None:

@@ -13,8 +13,8 @@ from scipy import sparse
 
 from support.errors import InputError
 from support.models.parts import effects
-from support.models.parts.guided import Evidence, GuidedNormal
 from support.models.parts.formulas import Formula, parse
+from support.models.parts.guided import Evidence, GuidedNormal
 from support.models.parts.links import Link
 from support.models.parts.predictors import Predictor
 from support.models.parts.priors import BetaPrior, CoefficientPriors, GammaPrior

@@ -39,9 +39,8 @@ def animal_units(
     units: Units, covariates: pd.DataFrame, is_scored: np.ndarray, result: Fit
 ) -> AnimalUnits:
     """Those units, with what is known of each animal. Both tables have a row for every animal."""
-    records = np.frombuffer(
-        base64.b64decode(result.posterior.attrs.get("animal_records", "")), "<u8"
-    )
+    text = result.posterior.attrs.get("animal_records", "")
+    records = np.frombuffer(base64.b64decode(text), "<u8")
     if len(records) == len(covariates):
         covariates = covariates.assign(**{RECORD: records})
     return AnimalUnits(**vars(units), animals=covariates[is_scored].reset_index(drop=True))

@@ -99,7 +99,8 @@ def _simulate(*parameters_and_size: Any) -> Any:
 def _counts_say_little(counts: pd.Series, is_counted: np.ndarray) -> bool:
     """Whether a year's count is too poor a guide to its stages for the year to be placed alone."""
     has_long_gap = counts.isna().rolling(4).sum().max() == 4
+    if has_long_gap or counts.count() < 3 or not is_counted.all():
+        return True
     # Second differences remove a steady trend, so this is at most the error of a count.
     noise = np.nanmedian(abs(np.diff(counts.dropna(), 2))) / 1.65
-    is_noisy = noise > 4 * np.sqrt(counts.mean())  # Far more than births and deaths would give.
-    return bool(has_long_gap or is_noisy or not is_counted.all())
+    return bool(noise > 4 * np.sqrt(counts.mean()))  # Far more than births and deaths would give.

@@ -61,9 +61,8 @@ class Design:
         self.places: dict[str, np.ndarray] = {}
         values_so_far = 1
         for name, formula in formulas.items():
-            rate, case_idx = self._rate(
-                name, formula, examples, sought if name == "p" else followed
-            )
+            applies = sought if name == "p" else followed
+            rate, case_idx = self._rate(name, formula, examples, applies)
             self.rates[name] = rate
             self.places[name] = np.where(case_idx < 0, 0, values_so_far + case_idx)
             values_so_far += len(rate.cases)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from support.models.parts import CoefficientPriors
-from support.models.parts.predictors import distinct  # noqa: F401 TEMP
 
 __all__ = ["RecapturePriors"]
 

@@ -1,8 +1,8 @@
 """The integrated model's own `build()`, against its equations written out year by year."""
 
 import numpy as np
-import pymc as pm
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 from support.models.life_cycle import LifeCycleModel
@@ -12,12 +12,12 @@ RATES = {"phi_young": 0.3, "phi_adult": 0.55, "p_young": 0.4, "p_adult": 0.7, "f
 STEPS = 4
 
 
-def lognormal(mean, variance, shock):
-    """The value that is `shock` SDs up on the log scale, in a lognormal with these moments."""
+def lognormal(mean, variance):
+    """The lognormal distribution with these moments."""
     spread = np.sqrt(np.log(1 + variance / mean**2))
     distribution = stats.lognorm(spread, scale=mean / np.exp(spread**2 / 2))
     assert distribution.stats() == pytest.approx((mean, variance))
-    return distribution.ppf(stats.norm.cdf(shock))
+    return distribution
 
 
 def first_recaptures(release, phi, p):
@@ -32,19 +32,20 @@ def first_recaptures(release, phi, p):
 
 def test_the_stages_and_each_likelihood_follow_the_equations(uncompiled):
     blank = LifeCycleModel(blank_study(range(2000, 2001 + STEPS), 40, 10, (10,)))
-    values = RATES | {"sigma_c": 3.0, "initial": np.array([18.0, 22.0])}
-    data = blank.simulate(values, seed=0)
-    values["shock"] = np.random.default_rng(0).normal(size=(STEPS, 2))
-    model = LifeCycleModel(data).build()
+    data = blank.simulate(RATES | {"sigma_c": 3.0, "initial": [18, 22]}, seed=0)
+    sizes = np.random.default_rng(0).uniform(15, 25, (2, STEPS + 1))
+    values = RATES | {"sigma_c": 3.0, "N": sizes}
+    model = remove_value_transforms(LifeCycleModel(data).build())
 
-    totals = [values["initial"].sum()]
-    for for_young, for_adults in values["shock"]:
-        recruits = totals[-1] * RATES["fecundity"] / 2 * RATES["phi_young"]
-        survivors = totals[-1] * RATES["phi_adult"]
-        young = lognormal(recruits, recruits, for_young)
-        adults = lognormal(survivors, survivors * (1 - RATES["phi_adult"]), for_adults)
-        totals.append(young + adults)
-    expected = {"counts": stats.norm.logpdf(data.counts, totals, values["sigma_c"]).sum()}
+    totals, medians = sizes.sum(axis=0), model["N_prior_median"].get_value()
+    assert medians.sum() == pytest.approx(data.counts.iloc[0], abs=1)
+    expected = {"N": stats.lognorm.logpdf(sizes[:, 0], 1, scale=medians).sum()}
+    for total, (young, adults) in zip(totals, sizes.T[1:], strict=False):
+        recruits = total * RATES["fecundity"] / 2 * RATES["phi_young"]
+        survivors = total * RATES["phi_adult"]
+        expected["N"] += lognormal(recruits, recruits).logpdf(young)
+        expected["N"] += lognormal(survivors, survivors * (1 - RATES["phi_adult"])).logpdf(adults)
+    expected["counts"] = stats.norm.logpdf(data.counts, totals, values["sigma_c"]).sum()
     young, broods = data.broods["young"], data.broods["broods"]
     expected["broods_fecundity"] = stats.poisson.logpmf(young, broods * RATES["fecundity"]).sum()
     for age, m_array in zip(("young", "adult"), data.m_arrays(2), strict=True):
@@ -54,6 +55,6 @@ def test_the_stages_and_each_likelihood_follow_the_equations(uncompiled):
             for release, row in enumerate(m_array)
         )
 
-    given = pm.do(model, values)
-    found = {rv.name: float(given.compile_logp([rv])({})) for rv in given.observed_RVs}
+    terms = [model["N"], *model.observed_RVs]
+    found = {rv.name: float(model.compile_logp([rv])(values)) for rv in terms}
     assert found == pytest.approx(expected, rel=1e-3)

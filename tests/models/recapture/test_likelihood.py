@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytensor
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy.special import expit
 
 from support.cases import marked
@@ -31,11 +32,8 @@ def by_paths(codes, lost, phi, p, psi):
 
 
 def both_forms(family, betas):
-    model = family.build()
-    point = {}
-    for name, beta in betas.items():
-        prior = family._design.rates[name].predictor
-        point[f"{name}_z"] = np.linalg.solve(prior.root, beta - prior.mean)
+    model = remove_value_transforms(family.build())
+    point = {f"{name}_beta": beta for name, beta in betas.items()}
     circuit = model.compile_logp(model.observed_RVs, mode=PLAIN)(point)
     return circuit, family._releases.log_likelihood(np.concatenate(list(betas.values())))
 

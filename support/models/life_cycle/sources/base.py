@@ -15,7 +15,7 @@ from support.models.life_cycle.monitoring import Monitoring
 from support.models.life_cycle.population import Population
 from support.models.parts import Link
 
-__all__ = ["OwnRate", "Source"]
+__all__ = ["OwnRate", "Source", "TableSource"]
 
 
 class OwnRate(NamedTuple):
@@ -39,19 +39,17 @@ class OwnRate(NamedTuple):
 class Source(ABC):
     """One kind of data, and how it arises from the population.
 
-    A new source is a subclass that is listed in `SOURCES`. Its data are then a table by year: in
-    Python `Monitoring(..., others={NAME: table})`, and on the command line `--NAME FILE`.
+    A new source is a subclass of `TableSource` that is listed in `SOURCES`.
 
     Attributes:
-        data: Everything that was recorded. A new source finds its own part as `table`.
+        data: Everything that was recorded.
         recapture: The model's option of that name.
     """
 
     name: ClassVar[str]  # One word: its key in the data, its option and its row in the checks.
-    columns: ClassVar[tuple[str, ...]] = ()  # Those that its file needs beside the year.
     remedy: ClassVar[str] = ""  # What to try if the model fits these data poorly.
     # A source that needs only the rates, and whose observations are tallies of animals, sets this
-    # to False. It then also guides the sampler, and joins the check of the rates against the counts.
+    # to False. It then guides the sampler, and joins the check of the rates against the counts.
     needs_sizes: ClassVar[bool] = True
 
     data: Monitoring
@@ -59,38 +57,9 @@ class Source(ABC):
     recapture: str
 
     @classmethod
+    @abstractmethod
     def is_in(cls, data: Monitoring) -> bool:
         """Whether these data include the source."""
-        return cls.name in data.others
-
-    @classmethod
-    def read(cls, file: tables.Source, reading: tables.Reading) -> pd.DataFrame:
-        """The user's file as a table. By default it has a row a year, and whole numbers."""
-        table = tables.read_table(file, tables.Form(cls.columns[0]), reading)
-        if absent := [column for column in cls.columns if column not in table]:
-            reading.stop(f'{table.name} needs a column "{absent[0]}".')
-        rows = pd.DataFrame({"year": table.years()})
-        table.require_unique(rows, "Give one row for each year.")
-        for column in cls.columns:
-            rows[column] = table.numbers(column, whole=True)
-        reading.finish()
-        complete = rows.dropna().astype(int).sort_values("year", ignore_index=True)
-        if len(complete) < len(rows):
-            left_out = len(rows) - len(complete)
-            reading.note(f"{left_out:,} rows of {table.name} have a gap, and were left out.")
-        if unused := [column for column in table.cells if column and column not in rows]:
-            reading.note(f"Not used from {table.name}: {', '.join(unused)}.")
-        return complete
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """Its own data."""
-        return self.data.others[self.name]
-
-    @property
-    def year_idx(self) -> np.ndarray:
-        """For each row of `table`, the position of its year among the model's years."""
-        return np.asarray(self.table["year"].to_numpy() - self.data.years[0])
 
     def own_rates(self) -> dict[str, OwnRate]:
         """The rates that it needs beside those of the life cycle."""
@@ -140,3 +109,46 @@ class Source(ABC):
     def pool(self, units: dict[str, Units]) -> dict[str, Units]:
         """For `compare`: join any of its variables that the model's options divide differently."""
         return units
+
+
+class TableSource(Source):
+    """A source whose data are a table by year, which it reads itself.
+
+    In Python the table is given as `Monitoring(..., others={NAME: table})`, and on the command line
+    as `--NAME FILE`. The first line of the subclass's docstring is that option's help.
+    """
+
+    columns: ClassVar[tuple[str, ...]]  # Those that its file needs beside the year.
+
+    @classmethod
+    def is_in(cls, data: Monitoring) -> bool:
+        return cls.name in data.others
+
+    @classmethod
+    def read(cls, file: tables.Source, reading: tables.Reading) -> pd.DataFrame:
+        """The user's file as a table. By default it has a row a year, and whole numbers."""
+        table = tables.read_table(file, tables.Form(cls.columns[0]), reading)
+        if absent := [column for column in cls.columns if column not in table]:
+            reading.stop(f'{table.name} needs a column "{absent[0]}".')
+        rows = pd.DataFrame({"year": table.years()})
+        table.require_unique(rows, "Give one row for each year.")
+        for column in cls.columns:
+            rows[column] = table.numbers(column, whole=True)
+        reading.finish()
+        complete = rows.dropna().astype(int).sort_values("year", ignore_index=True)
+        if len(complete) < len(rows):
+            left_out = len(rows) - len(complete)
+            reading.note(f"{left_out:,} rows of {table.name} have a gap, and were left out.")
+        if unused := [column for column in table.cells if column and column not in rows]:
+            reading.note(f"Not used from {table.name}: {', '.join(unused)}.")
+        return complete
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Its own data."""
+        return self.data.others[self.name]
+
+    @property
+    def year_idx(self) -> np.ndarray:
+        """For each row of `table`, the position of its year among the model's years."""
+        return np.asarray(self.table["year"].to_numpy() - self.data.years[0])

@@ -52,6 +52,7 @@ class Broods(Source):
 
     @property
     def table(self) -> pd.DataFrame:
+        """The totals of each year, and of each age of mother if that is known."""
         return pd.DataFrame(self.data.broods)
 
     @cached_property
@@ -97,7 +98,7 @@ class Broods(Source):
         return rng.poisson(self.expected(population))
 
     def simulate(self, population: Population, rng: np.random.Generator) -> pd.DataFrame:
-        rows = zip(self._rate_of_row, self.year_idx, strict=True)
+        rows = zip(self._rate_of_row, self.table["year"] - self.data.years[0], strict=True)
         fecundity = [population.rates[name][year] for name, year in rows]
         return self.table.assign(young=rng.poisson(self.table["broods"] * fecundity))
 

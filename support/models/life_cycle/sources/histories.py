@@ -20,7 +20,7 @@ from support.models.life_cycle.population import Population
 from support.models.life_cycle.sources.base import OwnRate, Source
 from support.models.life_cycle.sources.pooling import pooled_by_year
 from support.models.parts import LOGIT
-from support.models.parts.histories import follow
+from support.models.parts.histories import follow_animals
 from support.models.recapture import Captures
 
 __all__: list[str] = []
@@ -113,32 +113,27 @@ class Histories(Source):
 
     def simulate(self, population: Population, rng: np.random.Generator) -> Captures:
         """As many animals, marked at the same ages on the same occasions."""
-        captures = self.data.captures
-        occasions = len(captures.occasions)
+        captures, steps = self.data.captures, len(self.data.worked)
         start = captures.occasions[0] - self.data.years[0]
-        during = slice(start, start + occasions - 1)
-        every_step = (len(self.data.years) - 1,) * 2
+        during = slice(start, start + len(captures.intervals))
 
-        tables = []
-        for label, age in ("adult", len(self.ages) - 1), ("young", 0):
-            rows = self.data.young == (label == "young")
-            marked = np.bincount(captures.first[rows], abs(captures.freq[rows]), occasions)
-            marked = marked.astype(int)
-            phi, p = (
-                np.broadcast_to(_by_cohort(rates), every_step)[during, during, None]
-                for rates in self._rates_from(age, population, self.data.worked)
-            )
-            followed = follow(marked[:-1, None], phi, p, [[1]], rng)
-            marked_last = np.tile(np.eye(occasions, dtype=int)[-1], (marked[-1], 1))
-            codes, freq = np.unique(np.vstack([followed, marked_last]), axis=0, return_counts=True)
-            tables.append(pd.DataFrame(codes).assign(freq=freq, age=label))
-        table = pd.concat(tables)
-        return Captures(
-            table[list(range(occasions))],
-            freq=table["freq"],
-            occasions=captures.occasions,
-            animals=table[["age"]],
-        )
+        # The rates by (adult or young at marking, occasion of marking, step).
+        shape = 2, len(captures.occasions), len(captures.intervals)
+        phi, p = np.zeros(shape), np.zeros(shape)
+        for is_young, age in enumerate([len(self.ages) - 1, 0]):
+            both = self._rates_from(age, population, self.data.worked)
+            for table, rates in zip((phi, p), both, strict=True):
+                every_cohort = np.broadcast_to(_by_cohort(rates), (steps, steps))
+                table[is_young, :-1] = every_cohort[during, during]
+        rows = np.repeat(np.arange(len(captures.codes)), abs(captures.freq))
+        young = self.data.young[rows]
+        group_idx = young * len(captures.occasions) + captures.first[rows]
+        phi, p = (table.reshape(-1, len(captures.intervals), 1) for table in (phi, p))
+        codes = follow_animals(captures.codes[rows], group_idx, phi, p, [[1]], rng)
+
+        pooled, freq = np.unique(np.column_stack([young, codes]), axis=0, return_counts=True)
+        ages = pd.DataFrame({"age": np.where(pooled[:, 0], "young", "adult")})
+        return Captures(pooled[:, 1:], freq=freq, occasions=captures.occasions, animals=ages)
 
     def describe(self) -> str:
         return (

@@ -17,7 +17,7 @@ def pooled_by_year(
     """The units of the joined data, whose log density does not depend on how they were divided.
 
     A tally's log probability includes a constant, which counts the ways in which the animals could
-    have given that tally. It differs with the division, so each part's is exchanged for the whole's.
+    have given that tally. That depends on the division, so the whole's replaces those of the parts.
 
     Args:
         parts: For each variable: its units, whether each year has one, and each year's constant.
