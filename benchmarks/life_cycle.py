@@ -16,7 +16,6 @@ from whole_animals import fit_in_jags
 
 from support import analysis
 from support.models.life_cycle import LifeCycleModel
-from support.models.life_cycle.coordinates import sampling_model
 from support.models.life_cycle.simulation import blank_study
 from support.sampling.target import Target, evaluate
 from support.studies.life_cycles import SPECIES, simulate
@@ -40,8 +39,8 @@ def years() -> dict[str, bool]:
     for size in 16, 160:
         blank = LifeCycleModel(blank_study(range(size), 100, 30, (20,)))
         data = blank.simulate(truth | {"sigma_c": 10, "initial": [500, 600]})
-        model = sampling_model(LifeCycleModel(data, years="random")._rough, False)
-        compiled = Target(model, ["u"], any_size=True).compile({})
+        model = LifeCycleModel(data, years="random").build()
+        compiled = Target(model, ["sigma_c"], any_size=True).compile({})
         calls.append(partial(evaluate, compiled, compiled.starting_point(0)))
     batches = [[timeit.timeit(call, number=100) / 100e-6 for call in calls] for _ in range(30)]
     short, long = np.median(batches, axis=0)

@@ -16,7 +16,6 @@ from scipy.special import expit
 from support import analysis
 from support.cases import marked
 from support.models.recapture import Captures, RecaptureModel
-from support.models.recapture.model import sampling_model
 from support.sampling.target import Target, evaluate
 
 # As it is usually written, with each bird's state sampled. JAGS takes precisions.
@@ -96,8 +95,8 @@ def large() -> dict[str, bool]:
     calls = []
     for size in 1000, 10_000:
         family: Any = analysis.check("cjs", scheme(size), **formulas).family
-        model = sampling_model(family._releases)
-        compiled = Target(model, ["beta"], any_size=True).compile({})
+        model = family.build()
+        compiled = Target(model, ["phi_beta"], any_size=True).compile({})
         calls.append(partial(evaluate, compiled, compiled.starting_point(0)))
     batches = [[timeit.timeit(call, number=10) / 10e-6 for call in calls] for _ in range(30)]
     small, big = np.median(batches, axis=0)

@@ -1,11 +1,13 @@
 """An integrated model in JAGS with whole animals, and the priors of a `LifeCycleModel`."""
 
 import re
+from typing import Any
 
 import numpy as np
 from jags import run_jags
 
 from support.models.life_cycle import LifeCycleModel
+from support.models.parts import BetaPrior
 
 # r[k, t] is rate k in year t. Each m-array is written with its own products, as is usual.
 DATA = """
@@ -39,8 +41,11 @@ def model_text(family: LifeCycleModel) -> str:
     """For the cycles of `LifeCycle.by_age`, in which one survival flow at most enters a stage."""
     design, cycle, lines = family.design, family.cycle, []
     for k, name in enumerate(design.names, 1):
-        bounded, (a, b) = design.is_probability[k - 1], design.shapes[:, k - 1]
-        prior, link = (f"dbeta({a}, {b})", "logit") if bounded else (f"dgamma({a}, {b})", "log")
+        typical = design.typical_priors[name]
+        if isinstance(typical, BetaPrior):
+            prior, link = f"dbeta({typical.alpha}, {typical.beta})", "logit"
+        else:
+            prior, link = f"dgamma({typical.shape}, {typical.rate})", "log"
         if name not in design.varying:
             lines += [f"{name} ~ {prior}", f"for (t in 1:T) {{ r[{k}, t] <- {name} }}"]
             continue
@@ -67,17 +72,34 @@ def fit_in_jags(
     family: LifeCycleModel, names: list[str], draws: int
 ) -> tuple[dict[str, np.ndarray], float]:
     """As `run_jags`."""
-    design, years = family.design, len(family.data.years)
-    age, year = np.nonzero(released := design.m_arrays.sum(axis=-1))
-    rate, season = np.nonzero(design.broods[1])
-    data = {"T": years, "ages": len(design.ages), "age": age + 1, "year": year + 1}
-    data |= {"survival": design.by_age[0] + 1, "recapture": design.by_age[1] + 1}
-    data |= {"m": design.m_arrays[age, year], "released": released[age, year]}
-    data |= dict(zip(["young", "broods"], design.broods[:, rate, season], strict=True))
-    data |= {"rate": rate + 1, "season": season + 1, "first": family._rough.first}
-    data |= {"counted": family.cycle.is_counted, "count": family.data.counts}
-    data["error"] = design.count_sd
-    rates = design.named(design.from_links(family._rough.links))
-    start: dict[str, object] = {k + "_typical" * (k in design.varying): x for k, x in rates.items()}
+    design: Any = family.design
+    histories, broods = design.sources["histories"], design.sources["broods"]
+
+    def rows_of(rates: list[str]) -> np.ndarray:
+        return np.array([design.names.index(name) + 1 for name in rates])
+
+    released = histories.m_arrays.sum(axis=-1)
+    age, year = np.nonzero(released)
+    young, watched = np.moveaxis(list(broods.totals.values()), 1, 0)  # Each by (rate, year).
+    rate, season = np.nonzero(watched)
+    data = {
+        "T": len(family.data.years),
+        "ages": len(histories.ages),
+        "age": age + 1,
+        "year": year + 1,
+        "survival": rows_of(histories.survival_by_age),
+        "recapture": rows_of(histories.recapture_by_age),
+        "m": histories.m_arrays[age, year],
+        "released": released[age, year],
+        "young": young[rate, season],
+        "broods": watched[rate, season],
+        "rate": rows_of(list(broods.totals))[rate],
+        "season": season + 1,
+        "first": family._pilot.first,
+        "counted": family.cycle.is_counted,
+        "count": family.data.counts,
+        "error": design.count_sd,
+    }
+    start: dict[str, object] = {design.typical(k): x for k, x in family._pilot.rates.items()}
     start |= {f"{name}_sd": 0.2 for name in design.varying} | {"sigma_c": design.count_sd / 4 + 1}
     return run_jags(model_text(family), data, names, draws, start, warm_up=draws // 5)

@@ -8,7 +8,7 @@ import pymc as pm
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from scipy import stats
+from scipy import special, stats
 
 from support import InputError, analysis, cli
 from support.analysis import EXAMPLES
@@ -16,7 +16,9 @@ from support.checks import Units
 from support.checks.comparison import compare_units
 from support.distributions import multievent
 from support.models import cjs
+from support.models.life_cycle import LifeCycle, LifeCycleModel
 from support.models.state_space import Parameters, Survey, simulate
+from support.sampling import QUICK, Fit
 
 
 def series(seed, **truth):
@@ -158,3 +160,77 @@ def test_a_probability_is_not_compared_with_a_density():
     y = np.array([1, 2, 0, 1])
     with pytest.raises(InputError, match=r"different scales: .* probability .* density"):
         compare_units({"a": normal_units(y), "b": normal_units(1.0 * y)})
+
+
+def test_a_small_difference_is_cautioned_however_small_its_error():
+    y = np.random.default_rng(1).normal(size=30)
+    [best] = normal_units(y).values()
+    fits = {
+        name: {"y": replace(best, log_density=best.log_density - loss)}
+        for name, loss in {"best": 0, "near": 0.1, "far": 0.2}.items()
+    }
+    table = compare_units(fits)
+    assert table["difference"].tolist() == pytest.approx([0, -3, -6])
+    assert table["warning"].str.contains("under 4").tolist() == [False, True, False]
+
+
+@pytest.mark.slow
+def test_the_same_animals_are_paired_whatever_their_covariates(tmp_path):
+    rng = np.random.default_rng(0)
+    mass = rng.normal(size=300).round(3)
+    wing = (0.8 * mass + 0.6 * rng.normal(size=300)).round(3)
+    alive = (rng.random((300, 3)) < special.expit(0.5 + 1.5 * mass[:, None])).cumprod(axis=1)
+    seen = np.column_stack([np.ones(300, int), alive * (rng.random((300, 3)) < 0.8)])
+    table = pd.DataFrame(seen, columns=["2001", "2002", "2003", "2004"]).assign(
+        mass=mass, wing=wing
+    )
+    shuffled = table.sample(frac=1, random_state=0)[[*table.columns[:4], "wing", "mass"]]
+
+    pointwise = {}
+    for name, data in {"mass": table, "wing": shuffled}.items():
+        options = {"survival": f"~ {name}", "recapture": "~ 1", "profile": "quick"}
+        result = analysis.fit("cjs", data, **options, report=False, out=tmp_path / name)
+        # Each animal's score, in the order of `table`, by the forward algorithm.
+        intercept, slope = result.draws["phi_beta"].values.T[..., None]
+        phi = special.expit(intercept + slope * table[name].to_numpy())
+        p, belief = result.draws["p"].values[:, None], np.stack([phi * 0 + 1, phi * 0])
+        for caught in seen.T[1:]:
+            living = belief[0] * phi * np.where(caught, p, 1 - p)
+            belief = np.stack([living, (belief[1] + belief[0] * (1 - phi)) * (1 - caught)])
+        pointwise[name] = -np.log((1 / belief.sum(axis=0)).mean(axis=0))
+    expected = np.sqrt(300 * np.var(pointwise["wing"] - pointwise["mass"]))
+
+    row = analysis.compare(tmp_path / "mass", tmp_path / "wing").loc["wing"]
+    assert row["difference_se"] == pytest.approx(expected, rel=0.02)
+    assert row["warning"] == ""
+
+    # A fit from an earlier release has no records, and then the pairs cannot be known.
+    fits = {name: analysis.load(tmp_path / name)[1] for name in pointwise}
+    fits["wing"].posterior.attrs.clear()
+    assert "which animal is which" in analysis.compare(fits).loc["wing", "warning"]
+
+
+def test_life_cycles_that_divide_the_same_data_differently_get_the_same_score(uncompiled):
+    """With equal rates at every age, the division by age can make no difference."""
+    files = [EXAMPLES / f"life-cycle{part}.csv" for part in ("", "-histories", "-broods")]
+    data = analysis.check("life-cycle", *files).data
+    halves = data.broods.assign(young=data.broods["young"] // 2, broods=data.broods["broods"] // 2)
+    rest = halves.assign(**{k: data.broods[k] - halves[k] for k in ("young", "broods")})
+    by_mother = pd.concat([halves.assign(age="first"), rest.assign(age="older")])
+    families = [
+        LifeCycleModel(data),
+        LifeCycleModel(replace(data, broods=by_mother), cycle=LifeCycle.by_age(3, by_mother=True)),
+    ]
+    units = []
+    for family in families:
+        values = {name: 3.0 if "fec" in name else 0.5 for name in family.design.names}
+        sizes = np.outer(family.cycle.is_counted / 2 + 1e-9, np.full(len(data.years), 80))
+        labels = {"stage": list(family.cycle.stages), "year": data.years}
+        point = xr.Dataset(values | {"sigma_c": 9.0, "N": (("stage", "year"), sizes)}, labels)
+        posterior = point.expand_dims(chain=[0], draw=[0])
+        result = Fit(posterior, posterior[["sigma_c"]], QUICK, 1, 0, 0)
+        units.append(family.units(family.attach(result)))
+    assert set(units[0]) == set(units[1]) == {"counts", "histories", "broods"}
+    for name, one in units[0].items():
+        assert one.keys.tolist() == units[1][name].keys.tolist()
+        np.testing.assert_allclose(one.log_density, units[1][name].log_density)

@@ -103,3 +103,18 @@ def test_the_geese_pass_the_gate_and_say_which_tests_do_not_apply(need_real, tmp
     rates = pd.read_csv(tmp_path / "rates.csv")
     assert list(rates)[:3] == ["rate", "state", "to"]
     assert rates["mean"][:4].tolist() == pytest.approx([0.6727, 0.6834, 0.6381, 0.4167], abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("last_row", "reason"),
+    [("1100,-1", "lost on capture"), ("1.10,1", "not looked for"), ("1100,1", None)],
+)
+def test_a_note_says_when_the_words_are_fitted_as_formulas(tmp_path, last_row, reason):
+    path = tmp_path / "rings.csv"
+    path.write_text(f"ch,freq\n1101,9\n1010,7\n0110,8\n1000,20\n{last_row}\n")
+    checked = analysis.check("cjs", path, survival="constant")
+    notes = [note for note in checked.notes if "the model is fitted as" in note]
+    assert ("intercept_sd" in checked.priors) == bool(notes) == bool(reason)
+    if reason:
+        assert reason in notes[0]
+        assert '--survival "~ 0 + group" and --recapture "~ 0 + group:time"' in notes[0]

@@ -71,23 +71,50 @@ class NearTheCounts(Transform):
 
     def forward(self, value: TensorVariable, *inputs: Any) -> Any:
         given, sizes = Parameters(*inputs[1:8]), value.T
-        frame = self._every_frame(given, sizes)
+        frame = self._every_frame(given, sizes[:-1] if self.in_turn else self._usual_sizes(given))
         deviations = pt.log(sizes) - frame.log_sizes
         deviations -= self.is_counted * _sum(given.is_main * deviations)
         of_total = pt.log(_sum(self.is_counted * sizes) / frame.total) / frame.log_total_sd
         return (given.is_main * of_total + deviations / frame.log_size_sd).T
 
     def backward(self, value: TensorVariable, *inputs: Any) -> Any:
-        given = Parameters(*inputs[1:8])
-        if self.in_turn:
-            return self._sizes_in_turn(given, value.T).T
-        return self._sizes(given, value.T, self._every_frame(given, None)).T
+        sizes, _ = self._every_year(Parameters(*inputs[1:8]), value.T)
+        return sizes.T
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> Any:
-        given, sizes = Parameters(*inputs[1:8]), self.backward(value, *inputs).T
-        frame = self._every_frame(given, sizes)
-        units = given.is_main * frame.log_total_sd + (1 - given.is_main) * frame.log_size_sd
-        return pt.log(units * sizes).sum()
+        sizes, units = self._every_year(Parameters(*inputs[1:8]), value.T)
+        return pt.log(sizes * units).sum()
+
+    def _every_year(self, given: Parameters, coordinates: Any) -> tuple[Any, Any]:
+        """What `_place` gives, by (year, stage)."""
+        if not self.in_turn:
+            frame = self._every_frame(given, self._usual_sizes(given))
+            return self._place(given, coordinates, frame)
+
+        def step(z: Any, count: Any, precision: Any, matrix: Any, survival: Any, *now: Any) -> Any:
+            sizes, units = self._place(
+                given, z, self._frame(given, Moments(*now), count, precision)
+            )
+            return *next_year(matrix, survival, sizes), sizes, units
+
+        yearly = [coordinates, given.counts, given.count_precision]
+        for table in given.matrix, given.survival:  # The last year's forecast goes unused.
+            yearly.append(pt.concatenate([table, table[-1:]]))
+        start = [*first_year(given.first, given.first_sd), None, None]
+        *_, sizes, units = pytensor.scan(step, yearly, start, return_updates=False)
+        return sizes, units
+
+    def _place(self, given: Parameters, coordinates: Any, frame: _Frame) -> tuple[Any, Any]:
+        """The sizes, and the length on the log scale of one unit of each coordinate.
+
+        Each stage is placed, and then the counted ones are scaled together to give the total.
+        """
+        of_others = (1 - given.is_main) * frame.log_size_sd
+        placed = pt.exp(frame.log_sizes + of_others * coordinates)
+        total = frame.total * pt.exp(frame.log_total_sd * _sum(given.is_main * coordinates))
+        scaling = total / _sum(self.is_counted * placed)
+        sizes = placed * (self.is_counted * scaling + (1 - self.is_counted))
+        return sizes, given.is_main * frame.log_total_sd + of_others
 
     def _frame(self, given: Parameters, forecast: Moments, count: Any, precision: Any) -> _Frame:
         """For one year, or for all at once. The total is as a Kalman filter would estimate it."""
@@ -104,38 +131,18 @@ class NearTheCounts(Transform):
         log_size_sd = pt.sqrt(logs.variance + self.is_counted * of_main_stage)
         return _Frame(logs.mean, log_size_sd, total, log_total_sd)
 
-    def _every_frame(self, given: Parameters, sizes: Any) -> _Frame:
-        """By (year, stage). Only `in_turn` looks at the sizes."""
-        if self.in_turn:
-            earlier = sizes[:-1]
-        else:
-            earlier = given.counts[:-1, None] * self._per_counted_female(given)
+    def _every_frame(self, given: Parameters, earlier: Any) -> _Frame:
+        """By (year, stage), with forecasts from the `earlier` sizes of every year but the last."""
         first = first_year(given.first, given.first_sd)
         forecast = every_year(given.matrix, given.survival, first, earlier)
         return self._frame(given, forecast, given.counts[:, None], given.count_precision[:, None])
 
+    def _usual_sizes(self, given: Parameters) -> Any:
+        """For every year but the last, each stage's usual share of that year's count."""
+        return given.counts[:-1, None] * self._per_counted_female(given)
+
     def _per_counted_female(self, given: Parameters) -> Any:
         return given.first / (self.is_counted * given.first).sum()
-
-    def _sizes(self, given: Parameters, coordinates: Any, frame: _Frame) -> Any:
-        """Place each stage, and then scale the counted ones together until they give the total."""
-        placed = pt.exp(frame.log_sizes + (1 - given.is_main) * frame.log_size_sd * coordinates)
-        total = frame.total * pt.exp(frame.log_total_sd * _sum(given.is_main * coordinates))
-        scaling = total / _sum(self.is_counted * placed)
-        return placed * (self.is_counted * scaling + (1 - self.is_counted))
-
-    def _sizes_in_turn(self, given: Parameters, coordinates: Any) -> Any:
-        def step(matrix: Any, survival: Any, z: Any, count: Any, precision: Any, last: Any) -> Any:
-            frame = self._frame(given, next_year(matrix, survival, last), count, precision)
-            return self._sizes(given, z, frame)
-
-        first = first_year(given.first, given.first_sd)
-        frame = self._frame(given, first, given.counts[0], given.count_precision[0])
-        start = self._sizes(given, coordinates[0], frame)
-        yearly = [given.matrix, given.survival, coordinates[1:]]
-        yearly += [given.counts[1:], given.count_precision[1:]]
-        later = pytensor.scan(step, yearly, start, return_updates=False)
-        return pt.concatenate([start[None], later])
 
 
 def _sum(by_stage: Any) -> Any:
