@@ -1,15 +1,17 @@
-"""The Kalman filter for a population that grows linearly, in plain NumPy.
+"""The Kalman filter for a population that grows linearly.
 
     N[t + 1] = growth[t] * (N[t] - removals[t]) + Normal(0, sigma)
     count[t] = N[t] + Normal(0, se[t])
 
-The book teaches from this version. `LinearGaussianSeries` is its compiled twin.
+The filter itself is in `distributions.kalman`. Here it takes a population's own terms.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from support.distributions.kalman import Belief, filter_forwards, sample_backwards
 
 __all__ = ["Filtered", "kalman_filter"]
 
@@ -34,21 +36,19 @@ def kalman_filter(
 
     Year is the first axis of every array. A second axis runs many draws at once.
     """
-    mean = np.asarray(initial, dtype=float)
-    variance, log_likelihood = np.zeros_like(mean), np.zeros_like(mean)
-    means, variances = [], []
-    for t, count in enumerate(counts):
-        if t > 0:  # Predict: grow last year's belief, and add process noise.
-            mean = growth[t - 1] * (mean - removals[t - 1])
-            variance = growth[t - 1] ** 2 * variance + np.square(sigma)
-        if not np.isnan(count):  # Correct: score the survey, then move towards it.
-            surprise, spread = count - mean, variance + se[t] ** 2
-            log_likelihood -= (np.log(2 * np.pi * spread) + surprise**2 / spread) / 2
-            mean = mean + variance / spread * surprise
-            variance = variance * se[t] ** 2 / spread
-        means.append(mean)
-        variances.append(variance)
-    return Filtered(log_likelihood, np.array(means), np.array(variances))
+    surveyed = np.flatnonzero(~np.isnan(counts))
+
+    def predict(belief: Belief, t: int) -> Belief:
+        return belief.predict(growth[t], -growth[t] * removals[t], sigma)
+
+    def correct(belief: Belief, k: int) -> tuple[np.ndarray, Belief]:
+        return belief.correct(counts[surveyed[k]], se[surveyed[k]])
+
+    first = np.asarray(initial, dtype=float)
+    start = Belief(first, np.zeros_like(first))
+    filtered = filter_forwards(start, len(counts) - 1, surveyed, predict, correct)
+    log_likelihood = np.zeros_like(first) + filtered.log_density.sum(axis=0)
+    return Filtered(log_likelihood, filtered.mean, filtered.variance)
 
 
 def draw_smoothed(
@@ -59,14 +59,7 @@ def draw_smoothed(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Draw whole trajectories given every count, working back from the last year."""
-    states = np.empty_like(filtered.mean)
-    states[-1] = rng.normal(filtered.mean[-1], np.sqrt(filtered.variance[-1]))
-    for t in reversed(range(len(states) - 1)):
-        mean, variance = filtered.mean[t], filtered.variance[t]
-        surprise = states[t + 1] - growth[t] * (mean - removals[t])
-        spread = growth[t] ** 2 * variance + np.square(sigma)
-        states[t] = rng.normal(
-            mean + growth[t] * variance / spread * surprise,
-            np.sqrt(variance * np.square(sigma) / spread),
-        )
-    return states
+    steps = range(len(filtered.mean) - 1)
+    drift = np.array([-growth[t] * removals[t] for t in steps])
+    noise = np.array([sigma for _ in steps])
+    return sample_backwards(filtered.mean, filtered.variance, growth, drift, noise, rng)

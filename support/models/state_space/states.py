@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from support.distributions.kalman import Belief, filter_forwards
 from support.models.state_space.dynamics import Growth, Parameters
 from support.models.state_space.guided import guided_path
 from support.models.state_space.kalman import draw_smoothed, kalman_filter
@@ -64,20 +65,17 @@ def filtered_log_density(survey: Survey, parameters: Parameters) -> np.ndarray:
     The belief about abundance is kept normal, with its moments after each step from Gauss-Hermite
     quadrature. That is the Kalman filter for exponential growth, and close to exact otherwise.
     """
-    nodes, weights = np.polynomial.hermite_e.hermegauss(15)
-    nodes, weights = nodes[:, None], weights[:, None] / weights.sum()
-    se, terms = parameters.observation_sd(survey), []
-    centres = np.broadcast_to(parameters.initial, (len(nodes), *parameters.shape))
-    variance = np.zeros(parameters.shape)
-    for t, count in enumerate(survey.counts):
-        mean = (weights * centres).sum(axis=0)
-        total = variance + (weights * (centres - mean) ** 2).sum(axis=0)
-        if not np.isnan(count):
-            spread = total + se[t] ** 2
-            terms.append(-(np.log(2 * np.pi * spread) + (count - mean) ** 2 / spread) / 2)
-            mean, total = mean + total / spread * (count - mean), total * se[t] ** 2 / spread
-        if t < len(survey.years) - 1:
-            now = mean + np.sqrt(total) * nodes
-            rate = parameters.growth_rate(survey.covariates_at(t), now)
-            centres, variance = rate * (now - survey.removals[t]), np.square(parameters.sigma)
-    return np.array(terms).T
+    se, surveyed = parameters.observation_sd(survey), np.flatnonzero(survey.surveyed)
+
+    def predict(belief: Belief, t: int) -> Belief:
+        def expected(N: np.ndarray) -> np.ndarray:
+            rate = parameters.growth_rate(survey.covariates_at(t), N)
+            return np.asarray(rate * (N - survey.removals[t]))
+
+        return belief.predict_by_quadrature(expected, parameters.sigma)
+
+    def correct(belief: Belief, k: int) -> tuple[np.ndarray, Belief]:
+        return belief.correct(survey.counts[surveyed[k]], se[surveyed[k]])
+
+    start = Belief(np.full(parameters.shape, parameters.initial), np.zeros(parameters.shape))
+    return filter_forwards(start, surveyed[-1], surveyed, predict, correct).log_density.T
