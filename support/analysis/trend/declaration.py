@@ -26,7 +26,7 @@ from support.models.trend import (
     percentage_change,
 )
 from support.models.trend.errors import choose_error
-from support.models.trend.model import fixed_errors
+from support.models.trend.forms import estimates_error
 from support.sampling import Fit
 
 __all__: list[str] = []
@@ -118,7 +118,7 @@ class Trend(Analysis):
     @property
     def estimates_error(self) -> bool:
         """Whether `sigma_obs` is a parameter."""
-        return bool(np.isnan(fixed_errors(self.data, self.options["error"])).any())
+        return estimates_error(self.data, self.options["error"])
 
     def table_makers(self) -> dict[str, TableMaker]:
         return {

@@ -117,7 +117,9 @@ class Counts:
     def conditions(self) -> np.ndarray:
         """A column for each detection covariate, measured from its mean."""
         values = self.surveys[list(self.detection)].to_numpy(float, na_value=np.nan)
-        return values - values.mean(axis=0) if np.isfinite(values).all() and len(values) else values
+        if len(values) == 0 or not np.isfinite(values).all():  # `__post_init__` names the fault.
+            return values
+        return values - values.mean(axis=0)
 
     @cached_property
     def sites(self) -> list[str]:
@@ -177,7 +179,8 @@ class Counts:
                 raise InputError(f"{name!r} changes within a year. Give it as `detection`.")
         starts = self._grid[:-1] // DAYS
         values = by_year.first().reindex(starts).to_numpy(float, na_value=np.nan)
-        for step, column in np.argwhere(~np.isfinite(values))[:1]:
+        if not np.isfinite(values).all():
+            step, column = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
                 f"{self.covariates[column]!r} is missing for {starts[step]:.0f}. It acts in every "
                 "year, so add a row for that year, and leave its count empty."
@@ -190,7 +193,7 @@ class Counts:
         return float(np.log(np.where(self.counts > 0, self.counts, 0.5) / self.effort).mean())
 
     def __repr__(self) -> str:
-        sites = f" at {len(self.sites):,} sites" * (len(self.sites) > 1)
+        sites = f" at {len(self.sites):,} sites" if len(self.sites) > 1 else ""
         return f"<{len(self.surveys):,} counts{sites}, {self.years[0]} to {self.years[-1]}>"
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from support.errors import InputError
-from support.models.trend.approximation import approximate
 from support.models.trend.counts import Counts
-from support.models.trend.model import Error, log_counts
+from support.models.trend.forms import Error, log_counts
+from support.models.trend.smoothing import smooth_fit
 
 __all__: list[str] = []
 
@@ -35,9 +35,9 @@ def obstacle(data: Counts, error: str) -> str | None:
 
 def _has_no_noise(data: Counts) -> bool:
     """Then the likelihood is infinite where the standard deviations are zero."""
-    loose = np.isnan(data.known)
-    table = pd.DataFrame({"x": data.times[data.time_idx], "y": log_counts(data)})[loose]
-    sites = data.site_idx[loose]
+    unknown_error = np.isnan(data.known)
+    table = pd.DataFrame({"x": data.times[data.time_idx], "y": log_counts(data)})[unknown_error]
+    sites = data.site_idx[unknown_error]
     repeats = table.groupby([sites, table["x"]])["y"]
     if len(table) > repeats.ngroups + 1 and (repeats.max() - repeats.min()).max() < 1e-9:
         return True
@@ -47,8 +47,8 @@ def _has_no_noise(data: Counts) -> bool:
 
 def dispersion(data: Counts) -> float:
     """The counts' variance around site and year effects, over the Poisson's, by Pearson's X²."""
-    rough = approximate(data, "poisson")
-    mean = np.exp(rough.first[data.site_idx] + rough.path[data.time_idx]) * data.effort
+    smooth = smooth_fit(data, "poisson")
+    mean = np.exp(smooth.first[data.site_idx] + smooth.path[data.time_idx]) * data.effort
     spare = len(mean) - len(data.sites) - len(np.unique(data.time_idx)) + 1
     return float(((data.counts - mean) ** 2 / mean).sum() / spare) if spare >= 10 else np.inf
 

@@ -1,7 +1,7 @@
 """The trend family."""
 
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
@@ -12,17 +12,32 @@ from scipy import special
 from support import sampling
 from support.checks import Replicates, Units
 from support.errors import InputError
-from support.models.family import Family, Seed, Values, future_years, some_draws, values_of
+from support.models.family import (
+    Family,
+    Seed,
+    Values,
+    future_years,
+    observed_units,
+    some_draws,
+    values_of,
+)
 from support.models.trend import model
-from support.models.trend.approximation import Approximation, approximate
-from support.models.trend.coordinates import sampling_model
 from support.models.trend.counts import Counts
 from support.models.trend.errors import choose_error, obstacle
-from support.models.trend.model import Error, Growth, TrendPriors
-from support.models.trend.states import Process, log_states, reported
+from support.models.trend.forms import Error, Growth, estimates_error, fixed_errors, is_linear
+from support.models.trend.model import SMALLEST, TrendPriors
+from support.models.trend.smoothing import SmoothFit, smooth_fit
+from support.models.trend.states import Process, log_states
 from support.sampling import SEED, Fit, Profile
 
 __all__ = ["TrendModel"]
+
+_DRAWS = "chain", "draw"
+# The order of a summary. Whatever else a subclass adds to the model comes after these.
+_PARAMETERS = "trend", "growth", "crowding", "beta", "detection", "sigma", "sigma_obs"
+_ABUNDANCES = "slope", "index", "N", "N_at", "share"
+# These say no more than `N` and `share`, so a fit leaves them out, and `complete` restores them.
+_UNREPORTED = "initial", "shock", "log_ratio"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,22 +76,27 @@ class TrendModel(Family):
             raise InputError(f"{problem} Leave out --error, and one will be chosen that suits.")
 
     @cached_property
-    def _rough(self) -> Approximation:
-        return approximate(self.data, self.error)
+    def _smooth(self) -> SmoothFit:
+        return smooth_fit(self.data, self.error)
 
-    def _process(self, values: Any) -> Process:
+    def _process(self, values: Values) -> Process:
         return Process.of(self.data, self.error, self.growth, values)
 
     def build(self) -> pm.Model:
         """log N[t + 1] ~ Normal(log N[t] + trend, sigma), and a count of each N."""
-        return model.build(self.data, self.priors, self.error, self.growth, self._rough.first)
+        return model.build(self.data, self.priors, self.error, self.growth, self._smooth)
 
     def simulate(self, parameters: Values, *, seed: Seed = SEED) -> Counts:
         """It starts from `initial`, each site's log abundance, or else from the first `N`."""
         data, rng = self.data, np.random.default_rng(seed)
-        names = ["sigma", *(["trend"] if self.growth == "exponential" else ["growth", "crowding"])]
-        names += ["sigma_obs"] * bool(self._rough.loose.any())
-        names += ["beta"] * bool(data.covariates) + ["detection"] * bool(data.detection)
+        names = ["sigma"]
+        names += ["trend"] if self.growth == "exponential" else ["growth", "crowding"]
+        if estimates_error(data, self.error):
+            names.append("sigma_obs")
+        if data.covariates:
+            names.append("beta")
+        if data.detection:
+            names.append("detection")
         process = self._process(values_of(parameters, *names))
         if "initial" in parameters or "N" not in parameters:
             initial = np.broadcast_to(values_of(parameters, "initial")["initial"], len(data.sites))
@@ -111,10 +131,8 @@ class TrendModel(Family):
         process, rng = self._process(draws), np.random.default_rng(seed)
         states, steps = [np.log(draws["N"].values[:, -1])], self.data.steps
         for _ in range(years):
-            weather = self.data.drivers[
-                rng.choice(len(steps), len(states[0]), p=steps / steps.sum())
-            ]
-            effect = (weather * process.beta.T).sum(axis=1)
+            past_step = rng.choice(len(steps), len(states[0]), p=steps / steps.sum())
+            effect = (self.data.drivers[past_step] * process.beta.T).sum(axis=1)
             states.append(process.advance(states[-1], None, rng) + effect)
         return xr.Dataset({"N": (("sample", "year"), np.exp(states).T)}, {"year": labels})
 
@@ -132,45 +150,75 @@ class TrendModel(Family):
         return super().attach(stored)
 
     def sample(self, profile: str | Profile, **options: Any) -> Fit:
-        sampled = sampling_model(self._rough, self.priors, self.error, self.growth)
-        start = self._rough.first[0], self.priors.initial_sd
+        built = self.build()
+        names = [variable.name for variable in (*built.free_RVs, *built.deterministics)]
         defaults: dict[str, Any] = {
             # The growth and the crowding are much better known when sigma is small.
             "target_accept": 0.9 if self.growth == "exponential" else 0.98,
-            "report": [variable.name for variable in sampled.deterministics],
-            "derive": partial(reported, self.data, self.error, self.growth, start),
+            "report": [name for name in names if name not in _UNREPORTED],
+            "derive": self._derive,
             "any_size": True,
         }
-        return sampling.fit(sampled, profile, **defaults | options)
+        return sampling.fit(built, profile, **defaults | options)
+
+    def _derive(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        """Add what every fit reports, where this form of the model has no variable for it."""
+        data, process, posterior = self.data, self._process(posterior), posterior.copy()
+        shape = posterior["sigma"].shape
+        if "sigma_obs" not in posterior:
+            typical_error = np.sqrt(np.mean(fixed_errors(data, self.error) ** 2))
+            posterior["sigma_obs"] = xr.full_like(posterior["sigma"], typical_error)
+
+        if is_linear(data, self.error, self.growth):  # The abundances were integrated out.
+            states = process.smooth(self._smooth.first[0], self.priors.initial_sd, rng)
+            N = np.exp(states.clip(SMALLEST)).T.reshape(*shape, -1)
+            posterior["N"] = (*_DRAWS, "year"), N[..., data.year_idx]
+            posterior.coords["year"] = data.years
+            if len(data.times) > len(data.years):
+                posterior["N_at"] = (*_DRAWS, "time"), N
+                posterior.coords["time"] = data.times.round(3)
+
+        if self.growth != "exponential":
+            by_step = process.expected_growth(log_states(posterior)[0][:-1])
+            mean_growth = np.average(by_step, axis=0, weights=data.steps)
+            posterior["trend"] = _DRAWS, mean_growth.reshape(shape)
+
+        usual = [name for name in (*_PARAMETERS, *_ABUNDANCES) if name in posterior]
+        added = [name for name in posterior if name not in usual]
+        return posterior[[*usual, *added]].assign_attrs(error=self.error, growth=self.growth)
 
     def complete(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-        if model.is_linear(self.data, self.error, self.growth):
+        data = self.data
+        if is_linear(data, self.error, self.growth):
             return posterior
-        process, (states, shares) = self._process(posterior), log_states(posterior)
-        shocks = [
-            (states[t + 1] - states[t] - length * process.expected_growth(states[t], t))
-            / (process.sigma * length**0.5)
-            for t, length in enumerate(self.data.steps)
-        ]
-        shape, labels = posterior["sigma"].shape, model.coordinates_of(self.data)
-        return posterior.assign(
-            initial=(("chain", "draw", "site"), (states[0] + shares).T.reshape(*shape, -1)),
-            shock=(("chain", "draw", "step"), np.transpose(shocks).reshape(*shape, -1)),
-        ).assign_coords(site=labels["site"], step=labels["step"])
+        states, shares = log_states(posterior)
+        labels = model.coordinates_of(data)
+
+        def labelled(values: np.ndarray, dim: str) -> xr.DataArray:
+            by_chain = values.T.reshape(*posterior["sigma"].shape, -1)
+            return xr.DataArray(by_chain, {dim: labels[dim]}, (*_DRAWS, dim))
+
+        posterior = posterior.assign(initial=labelled(states[0] + shares, "site"))
+        if self.growth != "exponential":
+            return posterior.assign(log_ratio=labelled(states[1:] - data.typical, "step"))
+        process = self._process(posterior)
+        expected = [process.expected_after(states[t], t) for t in range(len(data.steps))]
+        return posterior.assign(shock=labelled((states[1:] - expected) / process.noise(), "step"))
 
     def units(self, result: Fit) -> dict[str, Units]:
-        data, surveys = self.data, self.data.surveys
+        data = self.data
         if len(data.sites) > 1:
-            (found,) = super().units(result).values()
-            terms = found.log_density
+            name = "log_count" if self.error == "lognormal" else "count"
+            terms = observed_units(result, [name], self.unit)[name].log_density
         else:
             process = self._process(result.posterior)
-            terms = process.filter(self._rough.first[0], self.priors.initial_sd)[0].T
-            terms = terms.reshape(*result.posterior["sigma"].shape, -1)
-        rows = zip(surveys["time"], data.site_idx, data.counts, strict=True)
+            filtered = process.filter(self._smooth.first[0], self.priors.initial_sd)
+            terms = filtered.log_density.T.reshape(*result.posterior["sigma"].shape, -1)
+        rows = zip(data.surveys["time"], data.site_idx, data.counts, strict=True)
         keys = np.array([f"{time:.3f} {site} {count:.10g}" for time, site, count in rows])
-        scale = (
-            "the density of a log count" if self.error == "lognormal" else "a count's probability"
-        )
+        if self.error == "lognormal":
+            scale = "the density of a log count"
+        else:
+            scale = "a count's probability"
         units = Units(keys, terms, np.arange(len(keys)), scale)
         return {"counts": units if len(data.sites) > 1 else units.after_the_first()}

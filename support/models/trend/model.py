@@ -1,22 +1,36 @@
 """The model: a random walk in log abundance, and three ways to count it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from support.distributions import LinearGaussianSeries
 from support.errors import InputError
+from support.models.parts.centring import PartlyCentred
+from support.models.parts.guided import Evidence, GuidedNormal, HalfNormalScore
+from support.models.parts.validation import require_positive
 from support.models.trend.counts import Counts
+from support.models.trend.forms import (
+    Error,
+    Growth,
+    estimates_error,
+    fixed_errors,
+    is_linear,
+    log_counts,
+    shape_of,
+)
+from support.models.trend.guide import Guide
+from support.models.trend.smoothing import SmoothFit
+from support.models.trend.walks import CrowdedWalk, Shocks, dot
 
 __all__ = ["TrendPriors"]
 
-Error = Literal["lognormal", "poisson", "negative-binomial"]
-Growth = Literal["exponential", "gompertz", "ricker"]
+SMALLEST = -700.0  # A log abundance that is reported no lower, so that `N` keeps its logarithm.
 
 
 @dataclass(frozen=True)
@@ -37,118 +51,176 @@ class TrendPriors:
 
     def __post_init__(self) -> None:
         for name, given in vars(self).items():
-            by_name = name in ("beta_sd", "detection_sd")
-            if by_name and not isinstance(given, Mapping):
+            if name not in ("beta_sd", "detection_sd"):
+                require_positive(**{name: given})
+            elif isinstance(given, Mapping):
+                for value in given.values():
+                    require_positive(**{name: value})
+            else:
                 raise InputError(f"{name} needs a value for each covariate, by its name.")
-            for value in given.values() if by_name else [given]:
-                if not (isinstance(value, int | float) and 0 < value < np.inf):
-                    raise InputError(f"{name} must be a number above 0, not {value!r}.")
 
     def effect_sds(self, data: Counts) -> tuple[np.ndarray, np.ndarray]:
         """For the covariates of growth, and then those of detection."""
-
-        def scales(given: Mapping[str, float], names: Any, values: np.ndarray) -> np.ndarray:
-            if unknown := [name for name in given if name not in names]:
-                raise InputError(f"There is a prior for {unknown[0]!r}, which is no covariate.")
-            pairs = zip(names, values.T, strict=True)
-            return np.array([given.get(name, 0.5 / x.std()) for name, x in pairs])
-
         return (
-            scales(self.beta_sd, data.covariates, data.drivers),
-            scales(self.detection_sd, data.detection, data.conditions),
+            _effect_sds(self.beta_sd, data.covariates, data.drivers),
+            _effect_sds(self.detection_sd, data.detection, data.conditions),
         )
 
 
-def fixed_errors(data: Counts, error: Error) -> np.ndarray:
-    """Each survey's `sigma_obs` where it is not estimated, and otherwise NaN."""
-    if error == "lognormal":
-        return data.known
-    if error == "poisson":
-        return np.zeros(len(data.counts))
-    # A known error includes the Poisson part, which the negative binomial adds again.
-    return np.asarray(np.sqrt((np.expm1(data.known**2) - 1 / data.counts.clip(1)).clip(1e-4)))
-
-
-def shape_of(sigma_obs: Any) -> Any:
-    """The negative binomial's `alpha`. The floor keeps its log-gamma terms from cancelling."""
-    return 1 / (sigma_obs**2 + 1e-8)
-
-
-def density(growth: Growth, log_ratio: Any) -> Any:
-    """What crowding acts on, from the log of abundance over the typical count. It is 0 at that."""
-    return np.expm1(log_ratio) if growth == "ricker" else log_ratio
-
-
-def is_linear(data: Counts, error: Error, growth: Growth) -> bool:
-    """Whether the Kalman filter can integrate the abundances out."""
-    plain = len(data.sites) == 1 and not data.detection
-    return plain and error == "lognormal" and growth != "ricker"
-
-
-def log_counts(data: Counts) -> np.ndarray:
-    """What lognormal error is normal about: the log of each count for one unit of effort."""
-    return np.asarray(np.log(data.counts / data.effort))
+def _effect_sds(given: Mapping[str, float], names: Sequence[str], values: np.ndarray) -> np.ndarray:
+    for name in given:
+        if name not in names:
+            raise InputError(f"There is a prior for {name!r}, which is no covariate.")
+    columns = zip(names, values.T, strict=True)
+    return np.array([given.get(name, 0.5 / column.std()) for name, column in columns])
 
 
 def coordinates_of(data: Counts) -> dict[str, Any]:
     """The dimensions of the model."""
     times = data.times.round(3)
-    coords = {"time": times, "step": times[:-1], "survey": np.arange(len(data.counts))}
-    return coords | {"site": data.sites, "covariate": data.covariates, "condition": data.detection}
+    return {
+        "year": data.years,
+        "time": times,
+        "step": times[:-1],
+        "survey": np.arange(len(data.counts)),
+        "site": data.sites,
+        "covariate": data.covariates,
+        "condition": data.detection,
+    }
 
 
 def build(
-    data: Counts, priors: TrendPriors, error: Error, growth: Growth, first: np.ndarray
+    data: Counts, priors: TrendPriors, error: Error, growth: Growth, smooth: SmoothFit
 ) -> pm.Model:
-    """`first` is the centre of the prior on each site's first log abundance."""
-    steps, (beta_sd, detection_sd) = data.steps, priors.effect_sds(data)
-    with pm.Model(coords=coordinates_of(data)) as model:
-        rate = pm.Normal("trend" if growth == "exponential" else "growth", 0, priors.trend_sd)
+    """The model that a fit samples. Every number is `pm.Data`, so one compilation serves any file.
+
+    The transforms and the `guide` only choose the sampler's coordinates: read a `GuidedNormal` as
+    a `pm.Normal`, and `Shocks` as standard normals.
+    """
+    beta_sd, detection_sd = priors.effect_sds(data)
+    with pm.Model(coords=coordinates_of(data), check_bounds=False) as model:
+        # Process error, observation error, and what else acts on the counts.
+        sigma = _half_normal("sigma", priors.sigma_sd)
+        sigma_obs = None
+        if estimates_error(data, error):
+            sigma_obs = _half_normal("sigma_obs", priors.sigma_obs_sd)
+        survey_sd = _survey_sd(fixed_errors(data, error), sigma_obs)
+        detection = None
+        if data.detection:
+            detection = _normal("detection", detection_sd, dims="condition")
+        guide = Guide(data, smooth, sigma_obs, detection)
+
+        # Growth. The counts measure its mean much better when sigma is small.
+        if growth == "exponential":
+            evidence = guide.slope("trend", np.ones(len(data.steps)), sigma)
+            rate = _normal("trend", priors.trend_sd, evidence)
+            crowding = pt.zeros(())
+        else:
+            rate = _normal("growth", priors.trend_sd)
+            crowding = _half_normal("crowding", priors.crowding_sd)
         if data.covariates:
-            rate += pm.math.dot(data.drivers, pm.Normal("beta", 0, beta_sd, dims="covariate"))
-        crowding = 0 if growth == "exponential" else pm.HalfNormal("crowding", priors.crowding_sd)
-        noise = pm.HalfNormal("sigma", priors.sigma_sd) * np.sqrt(steps)
+            if growth == "exponential":
+                evidence = guide.slope("beta", data.drivers.T, sigma)
+                beta = _normal("beta", beta_sd, evidence, dims="covariate")
+            else:
+                beta = _normal("beta", beta_sd, dims="covariate")
+            rate = rate + dot(pm.Data("drivers", data.drivers), beta)
+        steps = pm.Data("steps", data.steps)
+        drift = rate * steps
+        noise = sigma * pt.sqrt(steps)
 
-        sd: Any = fixed_errors(data, error)
-        if (unknown := np.isnan(sd)).any():
-            sd = pm.HalfNormal("sigma_obs", priors.sigma_obs_sd) * unknown + np.nan_to_num(sd)
-
-        if is_linear(data, error, growth):
+        # The log abundances: `initial` at each site, and the change since then, `path`.
+        first = pm.Data("initial_mean", smooth.first)
+        initial_sd = pm.Data("initial_sd", float(priors.initial_sd))
+        typical = pm.Data("typical", data.typical)
+        time_idx = pm.Data("time_idx", data.time_idx)
+        if is_linear(data, error, growth):  # The Kalman filter integrates them out.
             LinearGaussianSeries(
                 "log_count",
                 initial=first[0],
-                initial_sd=priors.initial_sd,
+                initial_sd=initial_sd,
                 slope=1 - crowding * steps,
-                drift=(rate + crowding * data.typical) * steps,
+                drift=drift + crowding * steps * typical,
                 sigma=noise,
-                sigma_obs=sd,
-                at=data.time_idx,
-                observed=log_counts(data),
+                sigma_obs=survey_sd,
+                at=time_idx,
+                observed=pm.Data("log_counts", log_counts(data)),
                 dims="survey",
             )
             return model
-
-        initial = pm.Normal("initial", first, priors.initial_sd, dims="site")
-        change = rate * steps + noise * pm.Normal("shock", dims="step")
         if growth == "exponential":
-            path = change.cumsum()
+            shock = Shocks("shock", *guide.shocks(drift, noise, sigma), dims="step")
+            path = _from_zero(pt.cumsum(drift + noise * shock))
+            initial = GuidedNormal("initial", first, initial_sd, guide.initial(path), dims="site")
         else:
+            process = drift, crowding * steps, noise
+            estimate, precision = guide.crowded_states(growth, *process)
+            evidence = Evidence(typical + estimate[0], precision[0])
+            initial = GuidedNormal("initial", first, initial_sd, evidence, dims="site")
+            start = initial[0] - typical
+            evidence = Evidence(estimate[1:], precision[1:])
+            later = CrowdedWalk("log_ratio", growth, start, *process, evidence, dims="step")
+            path = _from_zero(later - start)
+        _add_abundances(data, initial, path)
 
-            def step(change: Any, length: Any, before: Any, crowding: Any, start: Any) -> Any:
-                return before + change - length * crowding * density(growth, start + before)
-
-            by_step, fixed = [change, pt.as_tensor(steps)], [crowding, initial[0] - data.typical]
-            path = pytensor.scan(step, by_step, pt.zeros(()), fixed, return_updates=False)
-        expected = initial[data.site_idx] + pm.math.concatenate([[0.0], path])[data.time_idx]
-        if data.detection:
-            effects = pm.Normal("detection", 0, detection_sd, dims="condition")
-            expected += pm.math.dot(data.conditions, effects)
-
-        mean, counts = pm.math.exp(expected) * data.effort, data.counts.astype(int)
+        # The counts.
+        log_mean = initial[pm.Data("site_idx", data.site_idx)] + path[time_idx]
+        if detection is not None:
+            log_mean += dot(pm.Data("conditions", data.conditions), detection)
         if error == "lognormal":
-            pm.Normal("log_count", expected, sd, observed=log_counts(data), dims="survey")
-        elif error == "poisson":
-            pm.Poisson("count", mean, observed=counts, dims="survey")
+            observed = pm.Data("log_counts", log_counts(data))
+            pm.Normal("log_count", log_mean, survey_sd, observed=observed, dims="survey")
+            return model
+        mean = pt.exp(log_mean + pm.Data("log_effort", np.log(data.effort)))
+        observed = pm.Data("counts", data.counts)
+        if error == "poisson":
+            pm.Poisson("count", mean, observed=observed, dims="survey")
         else:
-            pm.NegativeBinomial("count", mean, shape_of(sd), observed=counts, dims="survey")
+            alpha = shape_of(survey_sd)
+            pm.NegativeBinomial("count", mean, alpha, observed=observed, dims="survey")
     return model
+
+
+def _normal(
+    name: str, sd: float | np.ndarray, evidence: Evidence | None = None, dims: str | None = None
+) -> TensorVariable:
+    """Normal(0, sd)."""
+    scale = pm.Data(f"{name}_sd", np.asarray(sd, dtype=float))
+    if evidence is None:
+        return pm.Normal(name, 0, scale, dims=dims, default_transform=PartlyCentred())
+    return GuidedNormal(name, 0.0, scale, evidence, dims)
+
+
+def _half_normal(name: str, sd: float) -> TensorVariable:
+    scale = pm.Data(f"{name}_sd", float(sd))
+    return pm.HalfNormal(name, scale, default_transform=HalfNormalScore())
+
+
+def _survey_sd(fixed: np.ndarray, sigma_obs: TensorVariable | None) -> TensorVariable:
+    """Each survey's fixed error or, where that is NaN, `sigma_obs`. One value may serve for all."""
+    if sigma_obs is None:
+        return pm.Data("known_sd", fixed)
+    if np.isnan(fixed).all():
+        return sigma_obs
+    unknown = pm.Data("has_sigma_obs", np.isnan(fixed).astype(float))
+    return pm.Data("known_sd", np.nan_to_num(fixed)) + unknown * sigma_obs
+
+
+def _from_zero(changes: TensorVariable) -> TensorVariable:
+    return pt.concatenate([pt.zeros(1), changes])
+
+
+def _add_abundances(data: Counts, initial: TensorVariable, path: TensorVariable) -> None:
+    """The total `N` in each year and, with several sites, the index and each site's share."""
+    first_total = pt.exp(initial).sum()
+    N = pt.exp(pt.maximum(pt.log(first_total) + path, SMALLEST))
+    year_idx = pm.Data("year_idx", data.year_idx)
+    pm.Deterministic("N", N[year_idx], dims="year")
+    if len(data.times) > len(data.years):
+        pm.Deterministic("N_at", N, dims="time")
+    if len(data.sites) > 1:
+        log_index = path[year_idx] - path[year_idx[0]]
+        years = pm.Data("centred_years", data.years - data.years.mean())
+        pm.Deterministic("slope", dot(years, log_index) / dot(years, years))
+        pm.Deterministic("index", pt.exp(log_index), dims="year")
+        pm.Deterministic("share", pt.exp(initial) / first_total, dims="site")

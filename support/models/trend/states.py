@@ -1,51 +1,63 @@
-"""Log abundances in NumPy, for many draws at once: filtered, drawn, reported and counted again."""
+"""The model run in NumPy, for many draws at once: to simulate, forecast, filter and smooth."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 from scipy import special, stats
 
+from support.distributions.kalman import Belief, ForwardPass, filter_forwards, sample_backwards
 from support.models.trend.counts import Counts
-from support.models.trend.model import Error, Growth, density, fixed_errors, shape_of
+from support.models.trend.forms import Error, Growth, density, fixed_errors, shape_of
+from support.models.trend.model import SMALLEST
 
 __all__: list[str] = []
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
-_NODES, _WEIGHTS = _NODES[:, None], (_WEIGHTS / _WEIGHTS.sum())[:, None]
 LARGEST = 40.0  # A log abundance at which a runaway future is held, far beyond any real one.
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """The parameters of each draw. Draws are the last axis of every array in this module."""
+    """The parameters of each draw. Draws are the last axis of every array in this module.
+
+    `beta` is (covariate, draw) and `detection` is (condition, draw). The other parameters are
+    (draw,), and 0 where the model lacks them. `rate` is the model's `trend` or `growth`.
+    """
 
     data: Counts
     error: Error
     growth: Growth
     rate: np.ndarray
-    crowding: Any
+    crowding: np.ndarray
     sigma: np.ndarray
-    sigma_obs: Any
+    sigma_obs: np.ndarray
     beta: np.ndarray
     detection: np.ndarray
 
     @classmethod
-    def of(cls, data: Counts, error: Error, growth: Growth, values: Any) -> Self:
+    def of(cls, data: Counts, error: Error, growth: Growth, values: Mapping[Any, Any]) -> Self:
         """From reported values, whose leading axes are draws."""
-        size = np.size(values["sigma"])
+        draws = np.size(values["sigma"])
 
-        def get(name: str, rows: int = 1) -> np.ndarray:
+        def rows(name: str, length: int) -> np.ndarray:
             if name not in values:
-                return np.zeros((rows, size))
-            return np.asarray(values[name], dtype=float).reshape(size, rows).T
+                return np.zeros((length, draws))
+            return np.asarray(values[name], dtype=float).reshape(draws, length).T
 
-        rate = get("trend" if growth == "exponential" else "growth")[0]
-        scalars = (get(name)[0] for name in ("crowding", "sigma", "sigma_obs"))
-        crowding, sigma, sigma_obs = scalars
-        effects = get("beta", len(data.covariates)), get("detection", len(data.detection))
-        return cls(data, error, growth, rate, crowding, sigma, sigma_obs, *effects)
+        return cls(
+            data,
+            error,
+            growth,
+            rate=rows("trend" if growth == "exponential" else "growth", 1)[0],
+            crowding=rows("crowding", 1)[0],
+            sigma=rows("sigma", 1)[0],
+            sigma_obs=rows("sigma_obs", 1)[0],
+            beta=rows("beta", len(data.covariates)),
+            detection=rows("detection", len(data.detection)),
+        )
 
     def expected_growth(self, now: np.ndarray, step: int | None = None) -> np.ndarray:
         """For a year, at this log abundance. Without a `step`, covariates are at their means."""
@@ -58,10 +70,10 @@ class Process:
         """One of the data's steps or, without one, a year of the future."""
         length = 1.0 if step is None else self.data.steps[step]
         after = rng.normal(now + length * self.expected_growth(now, step), self.sigma * length**0.5)
-        return np.asarray(after.clip(-700, LARGEST))
+        return np.asarray(after.clip(SMALLEST, LARGEST))
 
     def sds(self) -> np.ndarray:
-        """Each survey's `sigma_obs`."""
+        """Each survey's `sigma_obs`, as (survey, draw)."""
         fixed = fixed_errors(self.data, self.error)[:, None]
         return np.where(np.isnan(fixed), self.sigma_obs, fixed)
 
@@ -78,123 +90,78 @@ class Process:
             expected = rng.gamma(alpha, expected / alpha)
         return np.asarray(rng.poisson(expected.clip(max=1e18)), dtype=float)
 
-    def filter(self, first: float, first_sd: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For one series: each survey's log density given those before, and each time's belief.
+    def expected_after(self, now: np.ndarray, step: int) -> np.ndarray:
+        """The mean log abundance at the end of one of the data's steps."""
+        return np.asarray(now + self.data.steps[step] * self.expected_growth(now, step))
 
-        The belief, a mean and a variance, is kept normal. That is the Kalman filter where the
-        model is linear, and otherwise an approximation by quadrature.
+    def noise(self) -> np.ndarray:
+        """The standard deviation around that mean, as (step, draw)."""
+        return np.outer(np.sqrt(self.data.steps), self.sigma)
+
+    def filter(self, first: float, first_sd: float) -> ForwardPass:
+        """For one series whose first log abundance is Normal(first, first_sd).
+
+        The belief is kept normal. That is the Kalman filter where the model is linear, and
+        otherwise an approximation by quadrature.
         """
-        data, sds, offsets = self.data, self.sds(), self.offsets()
-        mean, variance = (np.full_like(self.sigma, x) for x in (first, first_sd**2))
-        terms, beliefs = [], []
-        for t in range(len(data.times)):
-            if t:
-                length = data.steps[t - 1]
-                if self.growth == "ricker":
-                    nodes = mean + np.sqrt(variance) * _NODES
-                    nodes = nodes + length * self.expected_growth(nodes, t - 1)
-                    mean, variance = _moments(nodes, _WEIGHTS)
-                else:
-                    mean = mean + length * self.expected_growth(mean, t - 1)
-                    variance = variance * (1 - length * self.crowding) ** 2
-                variance = variance + length * self.sigma**2
-            for k in np.flatnonzero(data.time_idx == t).tolist():
-                term, mean, variance = self._see(k, mean + offsets[k], variance, sds[k])
-                mean = mean - offsets[k]
-                terms.append(term)
-            beliefs.append((mean, variance))
-        means, variances = np.array(beliefs).swapaxes(0, 1)
-        return np.array(terms), means, variances
+        data, sds, offsets, noise = self.data, self.sds(), self.offsets(), self.noise()
+        slope, drift = self._slope_and_drift()
+        counts = data.counts
 
-    def _see(self, k: int, mean: np.ndarray, variance: np.ndarray, sd: np.ndarray) -> Any:
-        count = self.data.counts[k]
-        if self.error == "lognormal":
-            surprise, spread = np.log(count) - mean, variance + sd**2
-            term = -(np.log(2 * np.pi * spread) + surprise**2 / spread) / 2
-            return term, mean + variance / spread * surprise, variance * sd**2 / spread
-        # The nodes go where a normal stand-in for the count puts the answer.
-        alpha, stand_in = shape_of(sd), 1 / (count + 0.5) + sd**2
-        gain = variance / (variance + stand_in) * (count > 0)
-        centre, scale = mean + gain * (np.log(count + 0.5) - mean), np.sqrt(variance * (1 - gain))
-        nodes = centre + scale * _NODES
-        weights = stats.norm.logpdf(nodes, mean, np.sqrt(variance)) + np.log(_WEIGHTS)
-        weights -= stats.norm.logpdf(nodes, centre, scale)
-        if self.error == "poisson":
-            weights += stats.poisson.logpmf(count, np.exp(nodes))
-        else:
-            weights += stats.nbinom.logpmf(count, alpha, alpha / (alpha + np.exp(nodes)))
-        term = special.logsumexp(weights, axis=0)
-        mean, variance = _moments(nodes, np.exp(weights - term))
-        return term, mean, variance.clip(1e-12)
+        def predict(belief: Belief, t: int) -> Belief:
+            if self.growth == "ricker":
+                return belief.predict_by_quadrature(partial(self.expected_after, step=t), noise[t])
+            return belief.predict(slope[t], drift[t], noise[t])
+
+        def correct(belief: Belief, k: int) -> tuple[np.ndarray, Belief]:
+            if self.error == "lognormal":
+                return belief.correct(np.log(counts[k]) - offsets[k], sds[k])
+            return self._correct_by_quadrature(belief, counts[k], offsets[k], sds[k])
+
+        start = Belief(np.full_like(self.sigma, first), np.full_like(self.sigma, first_sd**2))
+        return filter_forwards(start, len(data.steps), data.time_idx, predict, correct)
 
     def smooth(self, first: float, first_sd: float, rng: np.random.Generator) -> np.ndarray:
-        """Draw a linear model's log abundances given every count, from the last time backwards."""
+        """Draw a linear model's log abundances given every count, as (time, draw)."""
         _, means, variances = self.filter(first, first_sd)
-        states = [rng.normal(means[-1], np.sqrt(variances[-1]))]
-        for t, length in reversed(list(enumerate(self.data.steps))):
-            slope, noise = 1 - length * self.crowding, length * self.sigma**2
-            surprise = states[-1] - means[t] - length * self.expected_growth(means[t], t)
-            share = variances[t] / (slope**2 * variances[t] + noise)
-            states.append(rng.normal(means[t] + slope * share * surprise, np.sqrt(share * noise)))
-        return np.array(states[::-1])
+        return sample_backwards(means, variances, *self._slope_and_drift(), self.noise(), rng)
 
+    def _slope_and_drift(self) -> tuple[np.ndarray, np.ndarray]:
+        """`expected_after` as a line, which it is except for Ricker. Each is (step, draw)."""
+        zero = np.zeros_like(self.sigma)
+        drift = [self.expected_after(zero, t) for t in range(len(self.data.steps))]
+        return 1 - np.outer(self.data.steps, self.crowding), np.array(drift)
 
-def _moments(nodes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    mean = (weights * nodes).sum(axis=0)
-    return mean, (weights * (nodes - mean) ** 2).sum(axis=0)
+    def _correct_by_quadrature(
+        self, belief: Belief, count: float, offset: np.ndarray, sd: np.ndarray
+    ) -> tuple[np.ndarray, Belief]:
+        """As `Belief.correct`, for a Poisson or negative binomial count."""
+        # The nodes go where a normal approximation to the count would put the answer.
+        proposal = belief
+        if count > 0:
+            error = np.sqrt(1 / (count + 0.5) + sd**2)
+            _, proposal = belief.correct(np.log(count + 0.5) - offset, error)
+        nodes, weights = proposal.quadrature()
 
-
-def reported(
-    data: Counts,
-    error: Error,
-    growth: Growth,
-    start: tuple[float, float],
-    sampled: xr.Dataset,
-    rng: np.random.Generator,
-) -> xr.Dataset:
-    """From the variables of `sampling_model` to those of the summary."""
-    rates, draws = sampled["rates"].values, ("chain", "draw")
-    found: dict[str, Any] = {"trend": (draws, rates[..., 0])}
-    if growth != "exponential":
-        found |= {"growth": found["trend"], "crowding": sampled["crowding"]}
-    if data.covariates:
-        found["beta"] = (*draws, "covariate"), rates[..., 1:]
-    found |= {
-        name: sampled[name] for name in ("detection", "sigma", "sigma_obs") if name in sampled
-    }
-    if "sigma_obs" not in found:  # It is fixed, and reported so that every summary has it.
-        typical = np.sqrt(np.mean(fixed_errors(data, error) ** 2))
-        found["sigma_obs"] = xr.full_like(sampled["sigma"], typical)
-    labels = {"year": data.years, "time": data.times.round(3), "covariate": list(data.covariates)}
-    posterior = xr.Dataset(found, {name: sampled[name] for name in draws})
-    process = Process.of(data, error, growth, posterior)
-
-    if "path" in sampled:
-        total = special.logsumexp(sampled["initial"].values, axis=-1, keepdims=True)
-        states = total + sampled["path"].values
-    else:
-        states = process.smooth(*start, rng).T.reshape(*rates.shape[:2], -1)
-    if growth != "exponential":
-        by_step = process.expected_growth(states.reshape(-1, len(data.times)).T[:-1])
-        posterior["trend"] = draws, np.average(by_step, 0, data.steps).reshape(rates.shape[:2])
-    yearly = states[..., data.year_idx]
-    if len(data.sites) > 1:
-        centred = data.years - data.years.mean()
-        posterior["slope"] = draws, yearly @ centred / (centred @ centred)
-        posterior["index"] = (*draws, "year"), np.exp(yearly - yearly[..., :1])
-    posterior["N"] = (*draws, "year"), np.exp(yearly.clip(-700))
-    if len(data.times) > len(data.years):
-        posterior["N_at"] = (*draws, "time"), np.exp(states.clip(-700))
-    if len(data.sites) > 1:
-        posterior["share"] = np.exp(sampled["initial"] - total)
-    posterior = posterior.assign_coords({k: v for k, v in labels.items() if k in posterior.dims})
-    return posterior.assign_attrs(error=error, growth=growth)
+        log_weights = np.log(weights) + stats.norm.logpdf(nodes, belief.mean, belief.variance**0.5)
+        log_weights -= stats.norm.logpdf(nodes, proposal.mean, proposal.variance**0.5)
+        expected = np.exp(nodes + offset)
+        if self.error == "poisson":
+            log_weights += stats.poisson.logpmf(count, expected)
+        else:
+            alpha = shape_of(sd)
+            log_weights += stats.nbinom.logpmf(count, alpha, alpha / (alpha + expected))
+        log_density = special.logsumexp(log_weights, axis=0)
+        mean, variance = Belief.from_nodes(nodes, np.exp(log_weights - log_density))
+        return log_density, Belief(mean, variance.clip(1e-12))
 
 
 def log_states(posterior: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """The log abundance at each time, and the log of each site's share of it."""
-    states = posterior["N_at" if "N_at" in posterior else "N"].values
-    shares = posterior["share"].values if "share" in posterior else np.ones_like(states[..., :1])
-    return np.log(states.reshape(-1, states.shape[-1]).T), np.log(
-        shares.reshape(-1, shares.shape[-1]).T
-    )
+    """The log of the total abundance as (time, draw), and of each site's share as (site, draw)."""
+    totals = posterior["N_at" if "N_at" in posterior else "N"].values
+    totals = totals.reshape(-1, totals.shape[-1])
+    if "share" in posterior:
+        shares = posterior["share"].values.reshape(len(totals), -1)
+    else:
+        shares = np.ones((len(totals), 1))
+    return np.log(totals.T), np.log(shares.T)

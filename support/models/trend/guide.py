@@ -1,0 +1,205 @@
+"""Roughly what the counts say of each unknown, from which the model's transforms take their scales.
+
+Nothing here enters the density. The sampler measures each unknown from where these least-squares
+estimates and its prior together would put it. That is the centred form where counts are precise,
+and the non-centred form where they are not.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from support.models.parts.guided import Evidence
+from support.models.trend.counts import Counts
+from support.models.trend.forms import Growth, density
+from support.models.trend.smoothing import SmoothFit, by_site_and_time
+from support.models.trend.walks import dot
+
+__all__: list[str] = []
+
+
+class _Waves(NamedTuple):
+    """The walk's shocks, rotated into waves that the counts inform separately.
+
+    The shocks are independent and alike, so the waves are too. Slow waves are well known and fast
+    ones hardly at all, so each can be centred as far as suits it.
+
+    Attributes:
+        rotation: (step, wave).
+        sizes: (wave,). The evidence on each, for the changes in log abundance over `sqrt(steps)`.
+    """
+
+    rotation: TensorVariable
+    sizes: Evidence
+
+
+class Guide:
+    """Make it inside the model, to which it adds `pm.Data` whose names start with "guide_".
+
+    Args:
+        sigma_obs: The estimated observation error, or None if there is none.
+        detection: (condition,). The effects on the counts, or None if there are none.
+    """
+
+    def __init__(
+        self,
+        data: Counts,
+        smooth: SmoothFit,
+        sigma_obs: TensorVariable | None,
+        detection: TensorVariable | None,
+    ) -> None:
+        self._data = data
+        self._smooth = smooth
+        self._sigma_obs = sigma_obs
+        self._detection = detection
+
+    def slope(self, name: str, covariates: np.ndarray, sigma: TensorVariable) -> Evidence:
+        """For the effects on exponential growth of (step,) or (covariate, step) values."""
+        rotation, sizes = self._waves
+        scaled = covariates * np.sqrt(self._data.steps)
+        loadings = pm.Data(f"guide_{name}_loadings", scaled @ rotation.get_value())
+        weights = sizes.precision / (1 + sigma**2 * sizes.precision)
+        precision = dot(loadings**2, weights) + 1e-100  # The surveys may miss a covariate wholly.
+        return Evidence(dot(loadings, weights * sizes.estimate) / precision, precision)
+
+    def shocks(
+        self, drift: TensorVariable, noise: TensorVariable, sigma: TensorVariable
+    ) -> tuple[TensorVariable, Evidence]:
+        """For changes of `drift + noise * shock`: a rotation, and evidence on what it gives."""
+        rotation, sizes = self._waves
+        estimate = sizes.estimate / sigma - dot(rotation.T, drift / noise)
+        return rotation, Evidence(estimate, sigma**2 * sizes.precision)
+
+    def initial(self, path: TensorVariable) -> Evidence:
+        """For each site's first log abundance, given the (time,) change since then."""
+        means = self._means("site", self._data.site_idx, len(self._data.sites))
+        mean_change = dot(pm.Data("guide_site_shares", self._shares), path)
+        return Evidence(means.estimate - mean_change, means.precision)
+
+    def crowded_states(
+        self,
+        growth: Growth,
+        drift: TensorVariable,
+        crowding: TensorVariable,
+        noise: TensorVariable,
+    ) -> Evidence:
+        """For each log of abundance over the typical count, from the counts then and later.
+
+        The arguments are by step, as for `CrowdedWalk`. Later counts are carried backwards through
+        the dynamics, made linear around the smooth fit.
+        """
+        data, smooth = self._data, self._smooth
+        fitted = pm.Data("guide_states", smooth.first[0] + smooth.path[:-1] - data.typical)
+        slope = 1 - crowding * (pt.exp(fitted) if growth == "ricker" else 1)
+        intercept = drift - crowding * density(growth, fitted) + (1 - slope) * fitted
+
+        own = self._means("time", data.time_idx, len(data.times), centre=data.typical)
+        own_weighted = own.precision * own.estimate
+        by_step = own.precision[:-1], own_weighted[:-1], slope, intercept, noise**2
+        earlier_precision, earlier_weighted = pytensor.scan(
+            _carry_back,
+            sequences=[values[::-1] for values in by_step],
+            outputs_info=[own.precision[-1], own_weighted[-1]],
+            return_updates=False,
+        )
+        precision = pt.concatenate([earlier_precision[::-1], own.precision[-1:]]) + 1e-100
+        weighted = pt.concatenate([earlier_weighted[::-1], own_weighted[-1:]])
+        return Evidence(weighted / precision, precision)
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        """(site, time). The share of a site's information that comes from each time."""
+        weights = by_site_and_time(self._data, self._smooth.weights)
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def _waves(self) -> _Waves:
+        data, smooth, shares = self._data, self._smooth, self._shares
+        walk = np.tri(len(data.times), len(data.steps), -1) * np.sqrt(data.steps)
+
+        def cross_products(weights: np.ndarray, paths: np.ndarray) -> np.ndarray:
+            """Of (time, wave) paths over the surveys, with each site's own level taken out."""
+            cells = by_site_and_time(data, weights)
+            cross = cells.T @ shares
+            levels = (shares.T * cells.sum(axis=1)) @ shares
+            within_sites = np.diag(cells.sum(axis=0)) - cross - cross.T + levels
+            return np.asarray(paths.T @ within_sites @ paths)
+
+        information, rotation = np.linalg.eigh(cross_products(smooth.weights, walk))
+        largest = rotation[np.abs(rotation).argmax(axis=0), np.arange(len(information))]
+        rotation *= np.sign(largest)  # The same signs on every machine.
+        information[information <= 1e-10 * information.max()] = 0
+        paths = walk @ rotation
+
+        def sums(values: np.ndarray) -> np.ndarray:
+            cells = by_site_and_time(data, smooth.weights * values)
+            return np.asarray(paths.T @ (cells.sum(axis=0) - cells.sum(axis=1) @ shares))
+
+        def variances(values: np.ndarray) -> np.ndarray:
+            return np.diag(cross_products(smooth.weights**2 * values, paths)).clip(0)
+
+        sizes = self._least_squares("wave", information, sums, variances)
+        return _Waves(pm.Data("guide_rotation", rotation), sizes)
+
+    def _means(self, name: str, index: np.ndarray, size: int, centre: float = 0) -> Evidence:
+        """The weighted mean log count, less `centre`, of the surveys at each site or time."""
+        weights = self._smooth.weights
+
+        def sums(values: np.ndarray) -> np.ndarray:
+            return np.bincount(index, weights * values, size)
+
+        def variances(values: np.ndarray) -> np.ndarray:
+            return np.bincount(index, weights**2 * values, size)
+
+        return self._least_squares(name, np.bincount(index, weights, size), sums, variances, centre)
+
+    def _least_squares(
+        self,
+        name: str,
+        information: np.ndarray,
+        sums: Callable[[np.ndarray], np.ndarray],
+        variances: Callable[[np.ndarray], np.ndarray],
+        centre: float = 0,
+    ) -> Evidence:
+        """Estimates that are weighted sums of the log counts, over their `information`.
+
+        `sums` takes a value for each survey to those sums, and `variances` takes a variance for
+        each survey to theirs.
+        """
+        smooth, informed = self._smooth, information > 0
+        divisor = np.where(informed, information, np.inf)
+
+        def as_data(part: str, values: np.ndarray) -> TensorVariable:
+            return pt.as_tensor(pm.Data(f"guide_{name}_{part}", values))
+
+        estimate = as_data("estimate", sums(smooth.response - centre) / divisor)
+        if self._detection is not None:
+            confounded = [sums(column) / divisor for column in self._data.conditions.T]
+            estimate -= dot(as_data("detection", np.column_stack(confounded)), self._detection)
+
+        variance = as_data("variance", np.where(informed, variances(smooth.known_variance), 1))
+        if self._sigma_obs is not None:
+            variance += self._sigma_obs**2 * as_data("sigma_obs", variances(smooth.has_sigma_obs))
+        return Evidence(estimate, as_data("information", information) ** 2 / variance)
+
+
+def _carry_back(
+    own_precision: TensorVariable,
+    own_weighted: TensorVariable,
+    slope: TensorVariable,
+    intercept: TensorVariable,
+    variance: TensorVariable,
+    later_precision: TensorVariable,
+    later_weighted: TensorVariable,
+) -> tuple[TensorVariable, TensorVariable]:
+    """Add the evidence on the next state to a state's own. "Weighted" is precision times mean."""
+    carried = slope / (1 + variance * later_precision)
+    precision = own_precision + carried * slope * later_precision
+    weighted = own_weighted + carried * (later_weighted - later_precision * intercept)
+    return precision, weighted
