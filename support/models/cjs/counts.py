@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
+from pymc.logprob.transforms import Transform
+from pytensor.tensor import TensorVariable
 
 from support import sampling
 from support.checks import TLTRE, Replicates, Units, tltre
@@ -27,14 +30,15 @@ from support.models.family import (
     some_draws,
     values_of,
 )
-from support.models.parts.centring import guided_normal
+from support.models.parts.guided import Evidence, GuidedNormal, normal_with_transform
+from support.models.parts.validation import require_positive
 from support.models.state_space import Survey
 from support.models.state_space.kalman import draw_smoothed, kalman_filter
 from support.sampling import SEED, Fit, Profile
 
 __all__ = ["CJSCountsModel", "CountPriors", "fit_cjs_with_counts", "growth_drivers"]
 
-_ERRORS = "sigma", "sigma_c"
+_DRAWS = "chain", "draw"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,9 +50,31 @@ class CountPriors:
     sigma_c_share: float = 0.15
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if not (isinstance(value, int | float) and 0 < value < np.inf):
-                raise InputError(f"The prior's {name} must be a number above 0, not {value!r}.")
+        require_positive(**vars(self))
+
+
+class _LogGrowth(Transform):
+    """Sample the gain as the log of mean survival plus gain, which the counts fix far better.
+
+    This also keeps that mean growth above zero. Counts in every second year could not otherwise
+    tell it from its negative.
+    """
+
+    name = "log_growth"
+    ndim_supp = 0
+    unit = 0.05  # Chains start up to one unit from a steady population.
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return pt.as_tensor(pt.log(value + self._mean_survival(*inputs)) / self.unit)
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return pt.as_tensor(pt.exp(self.unit * value) - self._mean_survival(*inputs))
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return pt.as_tensor(np.log(self.unit) + self.unit * value)
+
+    def _mean_survival(self, *inputs: Any) -> TensorVariable:
+        return pt.as_tensor(inputs[3])  # After the variable's size, mean and sd.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,50 +120,42 @@ class CJSCountsModel(Family):
         return (phi * np.ones(len(years) - 1))[..., first : first + len(counted) - 1]
 
     def build(self) -> pm.Model:
-        survey, priors, mean = self._survey, self.priors, self.data[1].mean()
-        with self._capture.build() as model:
-            model.add_coord("count_year", survey.years)
-            LinearGaussianSeries(
-                "counts",
-                initial=pm.Normal("initial", survey.counts[0], mean),
-                slope=self._during_counts(model["phi"]) + pm.Normal("gain", 0, priors.gain_sd),
-                sigma=pm.HalfNormal("sigma", priors.sigma_share * mean),
-                sigma_obs=pm.HalfNormal("sigma_c", priors.sigma_c_share * mean),
-                observed=survey.counts,
-                dims="count_year",
-            )
-        return model
-
-    def _sampled_model(self) -> pm.Model:
-        """The same with counts as shares of their mean, and with growth kept above zero."""
+        """The model of the histories, and the counts with their abundances integrated out."""
         survey, priors = self._survey, self.priors
         with self._capture.build() as model:
+            model.add_coord("count_year", survey.years)
+            dim = "count_year"
+            if not survey.surveyed.all():
+                dim = "count_year_surveyed"
+                model.add_coord(dim, survey.years[survey.surveyed])
+            counts = pm.Data("count", survey.counts[survey.surveyed], dims=dim)
+            mean_count = pm.Data("mean_count", float(self.data[1].mean()))
+
             phi = self._during_counts(model["phi"])
-            # The counts fix phi + gain far better than either, so NUTS samples their sum's log.
-            growth = pm.math.exp(pm.Flat("log_growth"))
-            gain = pm.Deterministic("gain", growth - phi.mean())
-            pm.Potential("gain_prior", pm.math.log(growth) - 0.5 * (gain / priors.gain_sd) ** 2)
-            sigma = pm.HalfNormal("sigma", priors.sigma_share)
-            sigma_c = pm.HalfNormal("sigma_c", priors.sigma_c_share)
-            seen = pm.Data("count", survey.counts[survey.surveyed] / self.data[1].mean())
-            first = guided_normal("z", seen[0], 1, seen[0], sigma_c**-2)
+            gain = normal_with_transform(
+                "gain", 0.0, float(priors.gain_sd), phi.mean(), transform=_LogGrowth()
+            )
+            sigma = pm.HalfNormal("sigma", priors.sigma_share * mean_count)
+            sigma_c = pm.HalfNormal("sigma_c", priors.sigma_c_share * mean_count)
+            first_count = pm.Data("first_count", survey.counts[0])
+            evidence = Evidence(first_count, sigma_c**-2)
+            initial = GuidedNormal("initial", first_count, mean_count, evidence)
             LinearGaussianSeries(
                 "counts",
-                initial=pm.Deterministic("initial", first),
+                initial=initial,
                 slope=phi + gain,
                 sigma=sigma,
                 sigma_obs=sigma_c,
-                at=pm.Data("at", np.flatnonzero(survey.surveyed)),
-                observed=seen,
+                at=pm.Data("count_idx", np.flatnonzero(survey.surveyed)),
+                observed=counts,
+                dims=dim,
             )
         return model
 
     def simulate(self, parameters: Values, *, seed: Seed = SEED) -> tuple[Histories, pd.Series]:
         """The population starts from the first of `N`."""
-        rng, values = (
-            np.random.default_rng(seed),
-            values_of(parameters, "phi", "gain", "N", *_ERRORS),
-        )
+        rng = np.random.default_rng(seed)
+        values = values_of(parameters, "phi", "gain", "N", "sigma", "sigma_c")
         sizes = [values["N"].flat[0]]
         for phi in self._during_counts(values["phi"]):
             sizes.append(rng.normal((phi + values["gain"]) * sizes[-1], values["sigma"]))
@@ -150,9 +168,8 @@ class CJSCountsModel(Family):
         """The m-array, and the fitted abundances counted again. Values stop at zero."""
         sample = some_draws(result, draws)
         N = sample["N"]
-        again = N + sample["sigma_c"] * N.copy(
-            data=np.random.default_rng(seed).normal(size=N.shape)
-        )
+        errors = N.copy(data=np.random.default_rng(seed).normal(size=N.shape))
+        again = N + sample["sigma_c"] * errors
         counts = Replicates(N[0].copy(data=self._survey.counts), N.clip(0), again.clip(0))
         return self._capture.replicate(result, draws=draws, seed=seed) | {"counts": counts}
 
@@ -168,31 +185,30 @@ class CJSCountsModel(Family):
         return xr.Dataset({"N": (("sample", "year"), np.transpose(sizes))}, {"year": labels})
 
     def sample(self, profile: str | Profile, **options: Any) -> Fit:
-        defaults: dict[str, Any] = {
-            "derive": self._add_states,
-            "jitter": {"log_growth": 0.05},
-            "target_accept": 0.99,
-        }
-        return sampling.fit(self._sampled_model(), profile, **defaults | options)
+        defaults: dict[str, Any] = {"derive": self._add_states, "target_accept": 0.99}
+        return sampling.fit(self.build(), profile, **defaults | options)
 
     def _add_states(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-        survey, scale = self._survey, self.data[1].mean()
-        shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
-        flat = {name: posterior[name].values.ravel() for name in ("gain", "initial", *_ERRORS)}
-        phi = self._during_counts(posterior["phi"].values).reshape(len(flat["gain"]), -1).T
-        process = survey.removals, phi + flat["gain"], flat["sigma"]
-        errors = np.tile(flat["sigma_c"], (len(survey.years), 1))
-        filtered = kalman_filter(survey.counts / scale, errors, *process, flat["initial"])
-        sizes = scale * draw_smoothed(filtered, *process, rng)
+        """The rates, the other parameters, and a draw of the abundances for each draw of those."""
+        survey = self._survey
+        gain, initial, sigma, sigma_c = (
+            posterior[name].values.ravel() for name in ("gain", "initial", "sigma", "sigma_c")
+        )
+        phi = self._during_counts(posterior["phi"].values).reshape(len(gain), -1).T  # (step, draw)
+        errors = np.tile(sigma_c, (len(survey.years), 1))
+        filtered = kalman_filter(survey.counts, errors, survey.removals, phi + gain, sigma, initial)
+        sizes = draw_smoothed(filtered, survey.removals, phi + gain, sigma, rng)
         gains = sizes[1:] / sizes[:-1] - phi
-        derived = {
-            "gain": posterior["gain"],
-            **{name: scale * posterior[name] for name in _ERRORS},
-            "N": (("chain", "draw", "count_year"), sizes.T.reshape(shape)),
-            "gains": (("chain", "draw", "count_step"), gains.T.reshape(shape)),
+
+        left_out = {"initial", *self._capture.build().named_vars}
+        parameters = {name: posterior[name] for name in posterior if name not in left_out}
+        shape = *posterior["gain"].shape, -1
+        states = {
+            "N": ((*_DRAWS, "count_year"), sizes.T.reshape(shape)),
+            "gains": ((*_DRAWS, "count_step"), gains.T.reshape(shape)),
         }
-        labels = {"count_year": survey.years, "count_step": survey.years[:-1]}
-        return self._capture.rates(posterior).assign(derived).assign_coords(labels)
+        reported = self._capture.rates(posterior).assign(parameters).assign(states)
+        return reported.assign_coords(count_year=survey.years, count_step=survey.years[:-1])
 
     def complete(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         initial = posterior["N"].isel(count_year=0, drop=True)
@@ -213,10 +229,10 @@ def fit_cjs_with_counts(
     **options: Any,
 ) -> Fit:
     """`CJSCountsModel((histories, counts), priors, ...).fit(**options)`."""
-    rates = {"survival": survival, "recapture": recapture}
-    return CJSCountsModel((histories, counts), priors, **rates, rate_priors=rate_priors).fit(
-        **options
+    family = CJSCountsModel(
+        (histories, counts), priors, survival=survival, recapture=recapture, rate_priors=rate_priors
     )
+    return family.fit(**options)
 
 
 def growth_drivers(result: Fit) -> TLTRE:
