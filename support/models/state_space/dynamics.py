@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal, Protocol, get_args
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from support.errors import InputError
@@ -90,3 +91,19 @@ class Parameters:
         if self.sigma_obs is None:
             raise InputError("The survey has no standard errors, so give a value for sigma_obs.")
         return np.broadcast_to(self.sigma_obs, shape[::-1])
+
+
+class SurveyFit(Protocol):
+    """What the simulators need of a `StateSpaceFit`."""
+
+    @property
+    def survey(self) -> Survey:
+        """The data that were fitted."""
+
+    @property
+    def parameters(self) -> Parameters:
+        """The posterior draws of the parameters."""
+
+    @property
+    def draws(self) -> xr.Dataset:
+        """The posterior by `sample`, with `N`."""

@@ -15,9 +15,10 @@ from support.checks import Replicates, Units
 from support.distributions import LinearGaussianSeries
 from support.errors import InputError
 from support.models.family import Family, Seed, Values, as_kind, thinned, values_of
-from support.models.state_space import forecasting, simulation
 from support.models.state_space.dynamics import Growth, Parameters, check_growth
+from support.models.state_space.forecasting import Scenario, forecast
 from support.models.state_space.model import StateSpacePriors, build_state_space_model
+from support.models.state_space.simulation import replicate_surveys, simulate
 from support.models.state_space.states import add_states, filtered_log_density, parameters_of
 from support.models.state_space.survey import Survey
 from support.sampling import SEED, Fit, Profile
@@ -100,14 +101,14 @@ class StateSpaceModel(Family):
                 values_of(parameters, "beta")["beta"], len(self.data.covariates)
             )
             values["beta"] = dict(zip(self.data.covariates, slopes, strict=True))
-        drawn = simulation.simulate(self.data, Parameters(growth=self.growth, **values), seed)
+        drawn = simulate(self.data, Parameters(growth=self.growth, **values), seed)
         return self.data.with_counts(drawn.counts.clip(0))
 
     def replicate(
         self, result: Fit, *, draws: int = 1000, seed: int = SEED
     ) -> dict[str, Replicates]:
         """Survey the fitted abundances again. Values stop at zero."""
-        drawn, years = simulation.replicate_surveys(self.attach(result), seed), self.data.years
+        drawn, years = replicate_surveys(self.attach(result), seed), self.data.years
         tables = (xr.DataArray(x.clip(0), {"year": years}, ("sample", "year")) for x in drawn)
         observed = xr.DataArray(self.data.counts, {"year": years})
         return {"counts": thinned(Replicates(observed, *tables), draws)}
@@ -116,8 +117,8 @@ class StateSpaceModel(Family):
         self, result: Fit, years: int = 5, *, seed: int = SEED, **scenario: Any
     ) -> xr.Dataset:
         """`N` and `lambda`. `scenario` takes the covariates and harvest of a `Scenario`."""
-        future = forecasting.Scenario(years=years, **scenario)
-        return forecasting.forecast(self.attach(result), future, seed=seed)
+        future = Scenario(years=years, **scenario)
+        return forecast(self.attach(result), future, seed=seed)
 
     def attach(self, stored: Fit) -> "StateSpaceFit":
         posterior, survey = stored.posterior, self.data

@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from support.errors import InputError
+from support.models.state_space.dynamics import SurveyFit
 from support.sampling import SEED
-
-if TYPE_CHECKING:
-    from support.models.state_space.family import StateSpaceFit
 
 __all__ = ["Scenario", "forecast"]
 
@@ -40,9 +38,7 @@ class Scenario:
     harvest_rate: ArrayLike | None = None
 
 
-def forecast(
-    result: "StateSpaceFit", scenario: Scenario = Scenario(), *, seed: int = SEED
-) -> xr.Dataset:
+def forecast(result: SurveyFit, scenario: Scenario = Scenario(), *, seed: int = SEED) -> xr.Dataset:
     """One future for each posterior draw, with fresh process noise every year.
 
     Returns `N` (sample, year) from the last year of the data onwards, and `lambda` (sample,
@@ -75,7 +71,7 @@ def forecast(
 
 
 def _future_covariates(
-    result: "StateSpaceFit", scenario: Scenario, rng: np.random.Generator
+    result: SurveyFit, scenario: Scenario, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     past = result.survey.covariates
     if isinstance(scenario.covariates, str):

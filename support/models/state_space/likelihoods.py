@@ -52,20 +52,20 @@ def _guided(
             d_crowding -= d_mean * expected[t + 1] * density[t]
             d_state = d_mean * (growth[t] * brake[t] - expected[t + 1] * strength * slope[t])
         noise, shock = (sigma.item(), shocks[t - 1]) if t > 0 else (0.0, 0.0)
-        gain, pull, d_spread, shrink, d_shrink = 0.0, 0.0, 0.0, 1.0, 0.0
+        gain, score, d_spread, shrink, d_shrink = 0.0, 0.0, 0.0, 1.0, 0.0
         if surveyed[t]:
             spread = noise * noise + se[t] * se[t]
-            gain, pull = noise * noise / spread, (counts[t] - expected[t]) / spread
-            d_spread = 0.5 * (pull * pull - 1 / spread)
+            gain, score = noise * noise / spread, (counts[t] - expected[t]) / spread
+            d_spread = 0.5 * (score * score - 1 / spread)
             shrink, d_shrink = se[t] / np.sqrt(spread), gain / np.sqrt(spread)
         keep = 1 - gain
         d_se[t] = (
-            2 * se[t] * (d_spread - d_state * gain * pull) + d_state * noise * shock * d_shrink
+            2 * se[t] * (d_spread - d_state * gain * score) + d_state * noise * shock * d_shrink
         )
-        d_sigma += 2 * noise * d_spread + d_state * keep * (2 * noise * pull + shock * shrink)
+        d_sigma += 2 * noise * d_spread + d_state * keep * (2 * noise * score + shock * shrink)
         if t > 0:
             d_shocks[t - 1] = d_state * noise * shrink
-        d_mean = pull + d_state * keep
+        d_mean = score + d_state * keep
     return (
         np.array(total),
         d_se,

@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 
 from support.distributions import LinearGaussianSeries
 from support.errors import InputError
+from support.models.parts.validation import require_positive
 from support.models.state_space.dynamics import Growth, check_growth, density_term
 from support.models.state_space.likelihoods import guided_likelihood
 from support.models.state_space.survey import Survey
@@ -33,11 +34,11 @@ class StateSpacePriors:
     sigma_obs_max: float = 1.0  # sigma_obs ~ Uniform(0, sigma_obs_max)
 
     def __post_init__(self) -> None:
-        named = self.beta_sd if isinstance(self.beta_sd, Mapping) else {}
-        values = {k: v for k, v in vars(self).items() if k != "beta_sd" or v is not named}
-        for name, value in [*values.items(), *((f"beta_sd[{k}]", v) for k, v in named.items())]:
-            if not (isinstance(value, int | float | np.number) and 0 < value < np.inf):
-                raise InputError(f"The prior's {name} must be a number above 0, not {value!r}.")
+        for name, given in vars(self).items():
+            if name == "beta_sd" and isinstance(given, Mapping):
+                require_positive(**{f"beta_sd[{key}]": value for key, value in given.items()})
+            else:
+                require_positive(**{name: given})
 
     def beta_sds(self, survey: Survey) -> list[float]:
         """`beta_sd` for each of a survey's covariates."""

@@ -1,16 +1,13 @@
 """Simulate the state-space model: from chosen values, from the priors, or from a fit."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from support.errors import InputError
-from support.models.state_space.dynamics import Growth, Parameters
+from support.models.state_space.dynamics import Growth, Parameters, SurveyFit
 from support.models.state_space.model import StateSpacePriors
 from support.models.state_space.survey import Survey
-
-if TYPE_CHECKING:
-    from support.models.state_space.family import StateSpaceFit
 
 __all__ = ["Simulation", "draw_prior", "replicate_surveys", "simulate"]
 
@@ -39,7 +36,7 @@ def simulate(design: Survey, parameters: Parameters, seed: Seed) -> Simulation:
     return _observe(design, parameters, np.array(states).T, rng)
 
 
-def replicate_surveys(result: "StateSpaceFit", seed: Seed) -> Simulation:
+def replicate_surveys(result: SurveyFit, seed: Seed) -> Simulation:
     """Survey each posterior draw of the abundances again, for a posterior predictive check."""
     abundance = result.draws["N"].values
     return _observe(result.survey, result.parameters, abundance, np.random.default_rng(seed))
