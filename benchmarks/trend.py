@@ -12,9 +12,8 @@ from command import time_fit
 from jags import run_jags, speed_ratio
 
 from support.cases import trends
-from support.models.trend import Counts, TrendModel, TrendPriors
-from support.models.trend.approximation import approximate
-from support.models.trend.coordinates import sampling_model
+from support.models.trend import Counts, TrendModel
+from support.models.trend.smoothing import smooth_fit
 from support.sampling.target import Target, evaluate
 
 # As it is usually written, with the states sampled. JAGS takes precisions.
@@ -31,7 +30,7 @@ for (i in 1:n) { y[i] ~ dnorm(x[at[i]], 1 / sigma_obs^2) }
 def whales() -> dict[str, bool]:
     counts = trends.load("gray whales", "real").counts
     data = {"y": np.log(counts.counts), "at": counts.time_idx + 1, "n": len(counts.counts)}
-    data |= {"T": len(counts.times), "first": approximate(counts, "lognormal").first}
+    data |= {"T": len(counts.times), "first": smooth_fit(counts, "lognormal").first}
     names = ["trend", "sigma", "sigma_obs"]
     theirs, seconds = run_jags(MODEL, data, names, draws=50_000)
     ratio = speed_ratio(TrendModel(counts), theirs, seconds, {name: name for name in names})
@@ -53,8 +52,7 @@ def scheme(sites: int) -> Counts:
 def sites() -> dict[str, bool]:
     calls = []
     for size in 50, 500:
-        rough = approximate(scheme(size), "negative-binomial")
-        model = sampling_model(rough, TrendPriors(), "negative-binomial", "exponential")
+        model = TrendModel(scheme(size), error="negative-binomial").build()
         compiled = Target(model, ["sigma"], any_size=True).compile({})
         calls.append(partial(evaluate, compiled, compiled.starting_point(0)))
     batches = [[timeit.timeit(call, number=20) / 20e-6 for call in calls] for _ in range(50)]

@@ -16,7 +16,7 @@ from scipy import special
 
 from support.cases import deer, marked, seals
 from support.distributions import Adjacency, multievent
-from support.models import cjs, growth, ipm, recapture, state_space, trend
+from support.models import cjs, growth, ipm, recapture, state_space
 from support.models.ipm import population, steering
 from support.models.ipm.gaussian_process import Waves
 from support.models.ipm.latent import population_variables
@@ -25,9 +25,6 @@ from support.models.ipm.vital_rates import HYPERPARAMETERS
 from support.models.life_cycle import LifeCycle, LifeCycleModel, coordinates
 from support.models.life_cycle.simulation import blank_study
 from support.models.state_space.states import add_states
-from support.models.trend.approximation import approximate
-from support.models.trend.coordinates import sampling_model
-from support.models.trend.states import reported
 from support.sampling import QUICK, Fit
 from support.sampling.target import Target, evaluate
 
@@ -110,16 +107,6 @@ def test_cjs_compiled_for_any_size_is_the_forward_algorithm(recaptures):
         structures.add(target.structure)
     assert len(structures) == 1
     assert None not in structures
-
-
-def test_cjs_with_counts(recaptures):
-    counts = pd.Series([100, 110, np.nan, 90, 120], range(1, 6))
-    family = cjs.CJSCountsModel((recaptures, counts))
-
-    def convert(values):
-        return values | {name: values[name] * 105 for name in ("sigma", "sigma_c", "initial")}
-
-    assert_same_posterior(family._sampled_model(), family, convert)
 
 
 @pytest.mark.parametrize(("field", "years"), [("yearly", True), ("shared", False), ("none", False)])
@@ -236,37 +223,6 @@ def test_redrawn_seal_variables_give_the_stages_and_keep_their_prior(colony, imm
     for values in found["shock"].reshape(-1, 13), normals.reshape(-1, 1):
         assert abs(values.mean(axis=0)).max() < 4 / len(values) ** 0.5
         assert abs(values.std(axis=0) - 1).max() < 4 / (2 * len(values)) ** 0.5
-
-
-@pytest.mark.parametrize(
-    ("error", "form", "sites", "detection"),
-    [
-        ("lognormal", "exponential", 1, []),
-        ("lognormal", "gompertz", 1, []),
-        ("lognormal", "ricker", 1, []),
-        ("lognormal", "exponential", 2, ["wind"]),
-        ("poisson", "gompertz", 1, ["wind"]),
-        ("negative-binomial", "exponential", 2, []),
-    ],
-)
-def test_trend(error, form, sites, detection):
-    years = np.array([2000, 2000, 2001.5, 2002, 2003, 2005, 2005])
-    table = {"year": years, "count": [12, 9, 20, 14, 14, 31, 25], "effort": [1, 1, 2, 1, 1, 3, 2]}
-    table |= {"site": np.arange(7) % sites, "wind": np.arange(7) % 3, "rain": years // 1 % 4}
-    table = pd.DataFrame(table | {"cv": np.where(years == 2002, 0.4, np.nan)})
-    table.loc[7, ["year", "rain"]] = 2004, 1
-    data = trend.Counts(table, ["rain"], detection)
-    family = trend.TrendModel(data, trend.TrendPriors(0.3, 0.2, 0.4), error=error, growth=form)
-    sampled = sampling_model(approximate(data, error), family.priors, error, form)
-
-    def convert(values):
-        dims = sampled.named_vars_to_dims
-        point = xr.Dataset({k: (dims.get(k, []), v) for k, v in values.items()})
-        point, rng = point.expand_dims(chain=[0], draw=[0]), np.random.default_rng(0)
-        found = family.complete(reported(data, error, form, (2, 2), point, rng), None)
-        return found.isel(chain=0, draw=0)
-
-    assert_same_posterior(sampled, family, convert)
 
 
 @pytest.mark.parametrize("survival", ["~ time", "~ mass + (1|time)"])

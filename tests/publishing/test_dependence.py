@@ -36,7 +36,7 @@ def before(root):
         ("support/distributions/kalman.py", " * ", " / ", "wildebeest trends"),
         ("book/studies/birds/estimates.csv", "0.1", "0.2", "birds-landscape"),
         ("support/models/trend/model.py", "Standard deviations of", "The spreads of", ""),
-        ("support/models/trend/model.py", "must be a number above 0", "must be positive", ""),
+        ("support/models/trend/model.py", "which is no covariate", "an unknown name", ""),
         ("support/models/trend/model.py", "\n__all__", "\ndef unused(): pass  # New.\n__all__", ""),
         ("support/models/ipm/population.py", " + ", " - ", ""),
         ("support/cli/common.py", "False", "True", ""),

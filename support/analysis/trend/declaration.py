@@ -19,6 +19,7 @@ from support.checks import freeman_tukey_check
 from support.data.tables import Reading, Source, to_csv
 from support.data.tables.logarithms import look_logged
 from support.errors import InputError
+from support.models.parts.validation import is_positive
 from support.models.trend import (
     Counts,
     TrendModel,
@@ -88,9 +89,9 @@ class Trend(Analysis):
     def read_book(cls, options: Options) -> Self:
         data = trends.load("gray whales", "real").counts
         options, notes = _settled(data, options)
-        found = cls._of_book(data, options, _scaled_priors(data), ["graywhales.rda"])
-        found.notes = notes
-        return found
+        analysis = cls._of_book(data, options, _scaled_priors(data), ["graywhales.rda"])
+        analysis.notes = notes
+        return analysis
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"counts": self.data.table}
@@ -101,19 +102,23 @@ class Trend(Analysis):
         return TrendModel(self.data, as_priors(TrendPriors, self.priors), **options)
 
     def prior_rows(self) -> list[tuple[str, str, str]]:
-        p, data, crowded = self.family.priors, self.data, self.options["growth"] != "exponential"
-        rows = [("growth" if crowded else "trend", prior_text("Normal", 0, p.trend_sd), "trend_sd")]
-        kinds = {"beta": data.covariates, "detection": data.detection}
-        for (kind, names), sds in zip(kinds.items(), p.effect_sds(data), strict=True):
-            rows += [
-                (f"{kind}[{name}]", prior_text("Normal", 0, sd), f"{kind}_sd")
-                for name, sd in zip(names, sds, strict=True)
-            ]
-        scales = {"crowding": crowded, "sigma": True, "sigma_obs": self.estimates_error}
-        for name in filter(scales.get, scales):
-            rows.append((name, prior_text("HalfNormal", getattr(p, f"{name}_sd")), f"{name}_sd"))
-        first = "first log abundance" + " at each site" * (len(data.sites) > 1)
-        return [*rows, (first, f"Normal(a rough fit, {p.initial_sd:.4g})", "initial_sd")]
+        priors, data = self.family.priors, self.data
+        crowded = self.options["growth"] != "exponential"
+        rate = "growth" if crowded else "trend"
+        rows = [(rate, prior_text("Normal", 0, priors.trend_sd), "trend_sd")]
+        beta_sds, detection_sds = priors.effect_sds(data)
+        for name, sd in zip(data.covariates, beta_sds, strict=True):
+            rows.append((f"beta[{name}]", prior_text("Normal", 0, sd), "beta_sd"))
+        for name, sd in zip(data.detection, detection_sds, strict=True):
+            rows.append((f"detection[{name}]", prior_text("Normal", 0, sd), "detection_sd"))
+        if crowded:
+            rows.append(("crowding", prior_text("HalfNormal", priors.crowding_sd), "crowding_sd"))
+        rows.append(("sigma", prior_text("HalfNormal", priors.sigma_sd), "sigma_sd"))
+        if self.estimates_error:
+            text = prior_text("HalfNormal", priors.sigma_obs_sd)
+            rows.append(("sigma_obs", text, "sigma_obs_sd"))
+        first = "first log abundance at each site" if len(data.sites) > 1 else "first log abundance"
+        return [*rows, (first, f"Normal(a rough fit, {priors.initial_sd:.4g})", "initial_sd")]
 
     @property
     def estimates_error(self) -> bool:
@@ -141,9 +146,12 @@ class Trend(Analysis):
         yearly = 100 * ((1 + change[list(QUANTILES)] / 100) ** (1 / row["years"]) - 1)
         sure = float(max(row["fall"], 1 - row["fall"]))
         way = "declining" if row["fall"] > 0.5 else "increasing"
-        verdict = f"The population is {'probably ' * (sure < 0.975)}{way}."
         if sure < 0.9:
             verdict = "The counts do not settle whether the underlying trend is up or down."
+        elif sure < 0.975:
+            verdict = f"The population is probably {way}."
+        else:
+            verdict = f"The population is {way}."
         lines = [
             f"{verdict} The trend is {_percent(yearly.loc['trend'], '.1f')} a year, with a 95% "
             f"interval, and the chance that it is downward is {chance_in_words(row['fall'])}.",
@@ -163,14 +171,15 @@ class Trend(Analysis):
         return [NO_CROWDING]
 
     def cautions(self, result: Fit) -> list[str]:
-        data, error, found = self.data, self.options["error"], []
+        data, error = self.data, self.options["error"]
+        cautions = []
         if look_logged(data.counts):
-            found.append(
+            cautions.append(
                 "The counts look logged: they are small, have fractions and vary little. If they "
                 "are, this trend is far too small, and you need --logged."
             )
         if error == "lognormal" and np.median(data.counts) < 5 and not (data.counts % 1).any():
-            found.append("Lognormal error is rough for counts so small. Try negative-binomial.")
+            cautions.append("Lognormal error is rough for counts so small. Try negative-binomial.")
         p = freeman_tukey_check(*result.family.replicate(result)["counts"]).p_value()
         if p < 0.025:
             remedy = "Look for a mistyped count, or for a covariate of --detection."
@@ -178,11 +187,11 @@ class Trend(Analysis):
                 remedy = "See whether --error negative-binomial changes the answer."
             elif not self.estimates_error:
                 remedy = "The known errors may be too small. Leave them out to have one estimated."
-            found.append(
+            cautions.append(
                 f"The counts scatter more than {error} error allows (p = {p:.3f}), so the "
                 f"intervals may be too narrow. {remedy}"
             )
-        return found
+        return cautions
 
     @classmethod
     def example(cls, rng: np.random.Generator, vary: Vary) -> Example:
@@ -204,9 +213,7 @@ def _settled(data: Counts, options: Options) -> tuple[Options, list[str]]:
     notes = []
     for name, most in {"span": 1000, "threshold": 1e300}.items():
         value = options[name]
-        if value is not None and not (
-            isinstance(value, int | float | np.number) and 0 < value <= most
-        ):
+        if value is not None and not (is_positive(value) and value <= most):
             limit = " and at most 1,000 years" if name == "span" else ", which N never reaches"
             raise InputError(f"--{name} must be a number above 0{limit}. Found {value!r}.")
     if (error := options["error"]) is None:

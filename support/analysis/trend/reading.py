@@ -49,7 +49,8 @@ def read_counts(source: Source, reading: Reading, options: Options) -> Counts:
         frame["cv"] = cv
 
     used = [name for name in table.cells if name in KNOWN - spoken_for - {"month", "day"}]
-    used += ["month", "day"] * ("date" in frame and not spoken_for & {"month", "day"})
+    if "date" in frame and not spoken_for & {"month", "day"}:
+        used += ["month", "day"]
     extra = covariates(table, growth + detection, used)
     if seasons is None:
         _check_repeats(table, keys[counted].reindex(keys.index), {*used, *spoken_for})
@@ -93,9 +94,10 @@ def _ask_which(table: Table, column: str) -> None:
             f" If they are sites, give --column {argument('site', title)}, and if they are repeat"
             f" visits, --column {argument('visit', title)}."
         )
+    more = ", ..." if len(kinds) > 8 else ""
     table.reading.stop(
         f"{table.name} holds more than one series: its column {quote(title)} has "
-        f"{', '.join(map(quote, kinds[:8]))}{', ...' * (len(kinds) > 8)}. {advice}"
+        f"{', '.join(map(quote, kinds[:8]))}{more}. {advice}"
     )
 
 
@@ -147,27 +149,29 @@ def _effort(table: Table, counts: pd.Series) -> tuple[pd.Series, pd.Series]:
 
 def _known_errors(table: Table, counts: pd.Series, base: float | None) -> pd.Series:
     """Each count's coefficient of variation, from its `se`, or else its `cv` or its limits."""
-    reading, found, positive = table.reading, {}, counts.where(counts > 0)
+    reading, positive = table.reading, counts.where(counts > 0)
+    cv_by_column = {}
 
     def from_log(sd: pd.Series) -> pd.Series:
         return pd.Series(np.sqrt(np.expm1(sd.clip(upper=20) ** 2)))
 
     if "se" in table:
         se = table.numbers("se")
-        found["se"] = se / positive if base is None else from_log(se * np.log(base))
+        cv_by_column["se"] = se / positive if base is None else from_log(se * np.log(base))
         if base is not None:
             reading.note("The standard errors were taken to be on the log scale too.")
     if "cv" in table:
         marked = table.each("cv", lambda cell: fold(cell).endswith("%")).astype(bool)
         table.cells["cv"] = table.cells["cv"].mask(marked, table.each("cv", _without_percent))
-        found["cv"] = table.numbers("cv")
-        if marked.any() or found["cv"].median() > 2:
+        cv_by_column["cv"] = table.numbers("cv")
+        if marked.any() or cv_by_column["cv"].median() > 2:
             reading.note("The CVs were read as percentages.")
-            found["cv"] = found["cv"] / 100
+            cv_by_column["cv"] = cv_by_column["cv"] / 100
     if "lower" in table or "upper" in table:
         table.require(["lower", "upper"])
         low, high = (table.numbers(name, signed=True) for name in ("lower", "upper"))
-        low, high = (low, high) if base is None else (base**low, base**high)
+        if base is not None:
+            low, high = base**low, base**high
         for name, other in ("lower", "upper"), ("upper", "lower"):
             table.refuse(name, table.gaps(name) & ~table.gaps(other), "{} leaves one limit only.")
         table.refuse("lower", low > counts * 1.0001, "{} is above its count.")
@@ -177,11 +181,11 @@ def _known_errors(table: Table, counts: pd.Series, base: float | None) -> pd.Ser
         by_ratio = from_log(np.log(high / geometric) * 2 / _WIDTH)
         # A lower limit of zero was cut off there, so only the upper one tells the error.
         width = (high - low).mask(low == 0, 2 * (high - counts))
-        found["upper"] = by_ratio.where(on_logs, width / _WIDTH / positive)
+        cv_by_column["upper"] = by_ratio.where(on_logs, width / _WIDTH / positive)
         reading.note("The limits were read as a 95% interval.")
 
     cv = pd.Series(np.nan, counts.index)
-    for name, values in found.items():
+    for name, values in cv_by_column.items():
         if (exact := (values == 0) & cv.isna() & positive.notna()).any():
             reading.note(
                 f"An error of 0, as in row {table.row(name, exact.argmax())}, is a CV of 0.1%."
@@ -219,10 +223,10 @@ def _without_empty_sites(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         return frame
     empty = ~(frame.groupby("site")["count"].transform("max") > 0)
     if names := list(frame["site"][empty].unique()):
+        more = f" and {len(names) - 8:,} more" if len(names) > 8 else ""
         reading.note(
-            f"Nothing was ever seen at {', '.join(map(quote, names[:8]))}"
-            f"{f' and {len(names) - 8:,} more' * (len(names) > 8)}. Such a site says nothing about "
-            "the trend, and was left out."
+            f"Nothing was ever seen at {', '.join(map(quote, names[:8]))}{more}. Such a site says "
+            "nothing about the trend, and was left out."
         )
     return frame.assign(count=frame["count"].mask(empty))
 

@@ -92,8 +92,8 @@ def GuidedNormal(
 ) -> TensorVariable:
     """Normal(mean, sd), sampled as a distance from where the prior and the evidence put it.
 
-    That is the non-centred form where the evidence is weak and the centred form where it is strong,
-    as with `PartlyCentred`, except that the evidence may depend on other parameters.
+    That is the non-centred form where the evidence is weak and the centred form where it is strong.
+    The evidence may depend on other parameters.
     """
     return normal_with_transform(name, mean, sd, *evidence, transform=_Guided(), dims=dims)
 

@@ -21,11 +21,10 @@ from support.models.family import (
     some_draws,
     values_of,
 )
-from support.models.trend import model
 from support.models.trend.counts import Counts
 from support.models.trend.errors import choose_error, obstacle
 from support.models.trend.forms import Error, Growth, estimates_error, fixed_errors, is_linear
-from support.models.trend.model import SMALLEST, TrendPriors
+from support.models.trend.model import SMALLEST, TrendPriors, build_trend_model, coordinates_of
 from support.models.trend.smoothing import SmoothFit, smooth_fit
 from support.models.trend.states import Process, log_states
 from support.sampling import SEED, Fit, Profile
@@ -84,7 +83,7 @@ class TrendModel(Family):
 
     def build(self) -> pm.Model:
         """log N[t + 1] ~ Normal(log N[t] + trend, sigma), and a count of each N."""
-        return model.build(self.data, self.priors, self.error, self.growth, self._smooth)
+        return build_trend_model(self.data, self.priors, self.error, self.growth, self._smooth)
 
     def simulate(self, parameters: Values, *, seed: Seed = SEED) -> Counts:
         """It starts from `initial`, each site's log abundance, or else from the first `N`."""
@@ -150,8 +149,8 @@ class TrendModel(Family):
         return super().attach(stored)
 
     def sample(self, profile: str | Profile, **options: Any) -> Fit:
-        built = self.build()
-        names = [variable.name for variable in (*built.free_RVs, *built.deterministics)]
+        model = self.build()
+        names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
         defaults: dict[str, Any] = {
             # The growth and the crowding are much better known when sigma is small.
             "target_accept": 0.9 if self.growth == "exponential" else 0.98,
@@ -159,7 +158,7 @@ class TrendModel(Family):
             "derive": self._derive,
             "any_size": True,
         }
-        return sampling.fit(built, profile, **defaults | options)
+        return sampling.fit(model, profile, **defaults | options)
 
     def _derive(self, posterior: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
         """Add what every fit reports, where this form of the model has no variable for it."""
@@ -192,7 +191,7 @@ class TrendModel(Family):
         if is_linear(data, self.error, self.growth):
             return posterior
         states, shares = log_states(posterior)
-        labels = model.coordinates_of(data)
+        labels = coordinates_of(data)
 
         def labelled(values: np.ndarray, dim: str) -> xr.DataArray:
             by_chain = values.T.reshape(*posterior["sigma"].shape, -1)

@@ -11,7 +11,6 @@ from pytensor.tensor import TensorVariable
 
 from support.distributions import LinearGaussianSeries
 from support.errors import InputError
-from support.models.parts.centring import PartlyCentred
 from support.models.parts.guided import Evidence, GuidedNormal, HalfNormalScore
 from support.models.parts.validation import require_positive
 from support.models.trend.counts import Counts
@@ -89,7 +88,7 @@ def coordinates_of(data: Counts) -> dict[str, Any]:
     }
 
 
-def build(
+def build_trend_model(
     data: Counts, priors: TrendPriors, error: Error, growth: Growth, smooth: SmoothFit
 ) -> pm.Model:
     """The model that a fit samples. Every number is `pm.Data`, so one compilation serves any file.
@@ -184,11 +183,10 @@ def build(
 def _normal(
     name: str, sd: float | np.ndarray, evidence: Evidence | None = None, dims: str | None = None
 ) -> TensorVariable:
-    """Normal(0, sd)."""
-    scale = pm.Data(f"{name}_sd", np.asarray(sd, dtype=float))
+    """Normal(0, sd). Without evidence, it is sampled in units of `sd`."""
     if evidence is None:
-        return pm.Normal(name, 0, scale, dims=dims, default_transform=PartlyCentred())
-    return GuidedNormal(name, 0.0, scale, evidence, dims)
+        evidence = Evidence(pt.zeros(()), pt.zeros(()))
+    return GuidedNormal(name, 0.0, pm.Data(f"{name}_sd", np.asarray(sd, float)), evidence, dims)
 
 
 def _half_normal(name: str, sd: float) -> TensorVariable:
