@@ -138,7 +138,7 @@ class CJSCountsModel(Family):
             sigma = pm.HalfNormal("sigma", priors.sigma_share * mean_count)
             sigma_c = pm.HalfNormal("sigma_c", priors.sigma_c_share * mean_count)
             first_count = pm.Data("first_count", survey.counts[0])
-            evidence = Evidence(first_count, sigma_c**-2)
+            evidence = Evidence.of(first_count, sigma_c**-2)
             initial = GuidedNormal("initial", first_count, mean_count, evidence)
             LinearGaussianSeries(
                 "counts",

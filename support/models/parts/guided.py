@@ -22,18 +22,26 @@ class Evidence(NamedTuple):
     """Roughly what the data alone say of an unknown. Either part may depend on other parameters.
 
     Attributes:
-        estimate: Where they would put it.
+        weighted: Where they would put it, times `precision`.
         precision: One over the variance of that estimate, and 0 where they say nothing.
     """
 
-    estimate: TensorVariable
+    weighted: TensorVariable
     precision: TensorVariable
+
+    @classmethod
+    def of(cls, estimate: TensorVariable, precision: TensorVariable) -> "Evidence":
+        """From the estimate itself."""
+        return cls(precision * estimate, precision)
+
+    def shifted(self, amount: TensorVariable) -> "Evidence":
+        """The evidence on the unknown plus that amount."""
+        return Evidence(self.weighted + self.precision * amount, self.precision)
 
     def update(self, mean: TensorLike, sd: TensorLike) -> tuple[TensorVariable, TensorVariable]:
         """The posterior mean and standard deviation, from a normal prior."""
         shrinkage = 1 / (1 + pt.square(sd) * self.precision)
-        gain = pt.square(sd) * self.precision * shrinkage
-        return mean + gain * (self.estimate - mean), sd * pt.sqrt(shrinkage)
+        return shrinkage * (mean + pt.square(sd) * self.weighted), sd * pt.sqrt(shrinkage)
 
 
 def guided_variable(
@@ -115,8 +123,8 @@ class _Guided(Transform):
         return pt.as_tensor(pt.log(scale) + pt.zeros_like(value))
 
     def _centre_and_scale(self, *inputs: Any) -> tuple[TensorVariable, TensorVariable]:
-        mean, sd, estimate, precision = inputs[1:5]
-        return Evidence(estimate, precision).update(mean, sd)
+        mean, sd, weighted, precision = inputs[1:5]
+        return Evidence(weighted, precision).update(mean, sd)
 
 
 class HalfNormalScore(Transform):

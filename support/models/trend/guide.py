@@ -35,7 +35,7 @@ class _Waves(NamedTuple):
         sizes: (wave,). The evidence on each, for the changes in log abundance over `sqrt(steps)`.
     """
 
-    rotation: TensorVariable
+    rotation: np.ndarray
     sizes: Evidence
 
 
@@ -59,28 +59,31 @@ class Guide:
         self._sigma_obs = sigma_obs
         self._detection = detection
 
-    def slope(self, name: str, covariates: np.ndarray, sigma: TensorVariable) -> Evidence:
-        """For the effects on exponential growth of (step,) or (covariate, step) values."""
-        rotation, sizes = self._waves
-        scaled = covariates * np.sqrt(self._data.steps)
-        loadings = pm.Data(f"guide_{name}_loadings", scaled @ rotation.get_value())
-        weights = sizes.precision / (1 + sigma**2 * sizes.precision)
-        precision = dot(loadings**2, weights) + 1e-100  # The surveys may miss a covariate wholly.
-        return Evidence(dot(loadings, weights * sizes.estimate) / precision, precision)
+    def trend(self, sigma: TensorVariable) -> Evidence:
+        """For the mean rate of exponential growth."""
+        return self._slopes(self._trend_loadings, sigma)
+
+    def beta(self, sigma: TensorVariable) -> Evidence:
+        """For each covariate's effect on that growth."""
+        return self._slopes(self._beta_loadings, sigma)
 
     def shocks(
-        self, drift: TensorVariable, noise: TensorVariable, sigma: TensorVariable
+        self, trend: TensorVariable, beta: TensorVariable | None, sigma: TensorVariable
     ) -> tuple[TensorVariable, Evidence]:
-        """For changes of `drift + noise * shock`: a rotation, and evidence on what it gives."""
+        """The rotation of the shocks into waves, and the evidence on those waves."""
         rotation, sizes = self._waves
-        estimate = sizes.estimate / sigma - dot(rotation.T, drift / noise)
-        return rotation, Evidence(estimate, sigma**2 * sizes.precision)
+        expected = self._trend_loadings * trend
+        if beta is not None:
+            expected += dot(self._beta_loadings.T, beta)
+        residuals = sizes.shifted(-expected)
+        evidence = Evidence(sigma * residuals.weighted, sigma**2 * residuals.precision)
+        return pm.Data("guide_rotation", rotation), evidence
 
     def initial(self, path: TensorVariable) -> Evidence:
         """For each site's first log abundance, given the (time,) change since then."""
         means = self._means("site", self._data.site_idx, len(self._data.sites))
         mean_change = dot(pm.Data("guide_site_shares", self._shares), path)
-        return Evidence(means.estimate - mean_change, means.precision)
+        return means.shifted(-mean_change)
 
     def crowded_states(
         self,
@@ -100,17 +103,34 @@ class Guide:
         intercept = drift - crowding * density(growth, fitted) + (1 - slope) * fitted
 
         own = self._means("time", data.time_idx, len(data.times), centre=data.typical)
-        own_weighted = own.precision * own.estimate
-        by_step = own.precision[:-1], own_weighted[:-1], slope, intercept, noise**2
+        by_step = own.precision[:-1], own.weighted[:-1], slope, intercept, noise**2
         earlier_precision, earlier_weighted = pytensor.scan(
             _carry_back,
             sequences=[values[::-1] for values in by_step],
-            outputs_info=[own.precision[-1], own_weighted[-1]],
+            outputs_info=[own.precision[-1], own.weighted[-1]],
             return_updates=False,
         )
-        precision = pt.concatenate([earlier_precision[::-1], own.precision[-1:]]) + 1e-100
-        weighted = pt.concatenate([earlier_weighted[::-1], own_weighted[-1:]])
-        return Evidence(weighted / precision, precision)
+        precision = pt.concatenate([earlier_precision[::-1], own.precision[-1:]])
+        weighted = pt.concatenate([earlier_weighted[::-1], own.weighted[-1:]])
+        return Evidence(weighted, precision)
+
+    def _slopes(self, loadings: TensorVariable, sigma: TensorVariable) -> Evidence:
+        """Regress the waves on their loadings, with process error added to their variance."""
+        sizes = self._waves.sizes
+        discount = 1 / (1 + sigma**2 * sizes.precision)
+        weighted = dot(loadings, discount * sizes.weighted)
+        return Evidence(weighted, dot(loadings**2, discount * sizes.precision))
+
+    @cached_property
+    def _trend_loadings(self) -> TensorVariable:
+        """(wave,). What a trend of 1 adds to each wave."""
+        return pm.Data("guide_trend", np.sqrt(self._data.steps) @ self._waves.rotation)
+
+    @cached_property
+    def _beta_loadings(self) -> TensorVariable:
+        """(covariate, wave). The same for each covariate's effect."""
+        scaled = self._data.drivers.T * np.sqrt(self._data.steps)
+        return pm.Data("guide_beta", scaled @ self._waves.rotation)
 
     @cached_property
     def _shares(self) -> np.ndarray:
@@ -145,7 +165,7 @@ class Guide:
             return np.diag(cross_products(smooth.weights**2 * values, paths)).clip(0)
 
         sizes = self._least_squares("wave", information, sums, variances)
-        return _Waves(pm.Data("guide_rotation", rotation), sizes)
+        return _Waves(rotation, sizes)
 
     def _means(self, name: str, index: np.ndarray, size: int, centre: float = 0) -> Evidence:
         """The weighted mean log count, less `centre`, of the surveys at each site or time."""
@@ -183,10 +203,12 @@ class Guide:
             confounded = [sums(column) / divisor for column in self._data.conditions.T]
             estimate -= dot(as_data("detection", np.column_stack(confounded)), self._detection)
 
-        variance = as_data("variance", np.where(informed, variances(smooth.known_variance), 1))
-        if self._sigma_obs is not None:
-            variance += self._sigma_obs**2 * as_data("sigma_obs", variances(smooth.has_sigma_obs))
-        return Evidence(estimate, as_data("information", information) ** 2 / variance)
+        known_variance = np.where(informed, variances(smooth.known_variance), 1)
+        if self._sigma_obs is None:
+            return Evidence.of(estimate, as_data("precision", information**2 / known_variance))
+        variance = as_data("variance", known_variance)
+        variance += self._sigma_obs**2 * as_data("sigma_obs", variances(smooth.has_sigma_obs))
+        return Evidence.of(estimate, as_data("information", information**2) / variance)
 
 
 def _carry_back(

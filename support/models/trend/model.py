@@ -111,21 +111,18 @@ def build_trend_model(
 
         # Growth. The counts measure its mean much better when sigma is small.
         if growth == "exponential":
-            evidence = guide.slope("trend", np.ones(len(data.steps)), sigma)
-            rate = _normal("trend", priors.trend_sd, evidence)
+            rate = _normal("trend", priors.trend_sd, guide.trend(sigma))
             crowding = pt.zeros(())
         else:
             rate = _normal("growth", priors.trend_sd)
             crowding = _half_normal("crowding", priors.crowding_sd)
-        if data.covariates:
-            if growth == "exponential":
-                evidence = guide.slope("beta", data.drivers.T, sigma)
-                beta = _normal("beta", beta_sd, evidence, dims="covariate")
-            else:
-                beta = _normal("beta", beta_sd, dims="covariate")
-            rate = rate + dot(pm.Data("drivers", data.drivers), beta)
         steps = pm.Data("steps", data.steps)
         drift = rate * steps
+        beta = None
+        if data.covariates:
+            evidence = guide.beta(sigma) if growth == "exponential" else None
+            beta = _normal("beta", beta_sd, evidence, dims="covariate")
+            drift += dot(pm.Data("drivers", data.drivers), beta) * steps
         noise = sigma * pt.sqrt(steps)
 
         # The log abundances: `initial` at each site, and the change since then, `path`.
@@ -148,16 +145,16 @@ def build_trend_model(
             )
             return model
         if growth == "exponential":
-            shock = Shocks("shock", *guide.shocks(drift, noise, sigma), dims="step")
+            shock = Shocks("shock", *guide.shocks(rate, beta, sigma), dims="step")
             path = _from_zero(pt.cumsum(drift + noise * shock))
             initial = GuidedNormal("initial", first, initial_sd, guide.initial(path), dims="site")
         else:
             process = drift, crowding * steps, noise
-            estimate, precision = guide.crowded_states(growth, *process)
-            evidence = Evidence(typical + estimate[0], precision[0])
+            weighted, precision = guide.crowded_states(growth, *process)
+            evidence = Evidence(weighted[0], precision[0]).shifted(typical)
             initial = GuidedNormal("initial", first, initial_sd, evidence, dims="site")
             start = initial[0] - typical
-            evidence = Evidence(estimate[1:], precision[1:])
+            evidence = Evidence(weighted[1:], precision[1:])
             later = CrowdedWalk("log_ratio", growth, start, *process, evidence, dims="step")
             path = _from_zero(later - start)
         _add_abundances(data, initial, path)
@@ -211,7 +208,7 @@ def _from_zero(changes: TensorVariable) -> TensorVariable:
 def _add_abundances(data: Counts, initial: TensorVariable, path: TensorVariable) -> None:
     """The total `N` in each year and, with several sites, the index and each site's share."""
     first_total = pt.exp(initial).sum()
-    N = pt.exp(pt.maximum(pt.log(first_total) + path, SMALLEST))
+    N = pt.maximum(first_total * pt.exp(path), np.exp(SMALLEST))
     year_idx = pm.Data("year_idx", data.year_idx)
     pm.Deterministic("N", N[year_idx], dims="year")
     if len(data.times) > len(data.years):

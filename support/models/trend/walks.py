@@ -59,8 +59,8 @@ class _Rotated(Transform):
         return pt.as_tensor(pt.log(scale).sum())
 
     def _parts(self, *inputs: Any) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
-        rotation, estimate, precision = inputs[1:4]
-        return rotation, *Evidence(estimate, precision).update(0.0, 1.0)
+        rotation, weighted, precision = inputs[1:4]
+        return rotation, *Evidence(weighted, precision).update(0.0, 1.0)
 
 
 def CrowdedWalk(
@@ -135,20 +135,20 @@ class _Steered(Transform):
         return pt.as_tensor(pytensor.scan(step, by_step, first, return_updates=False))
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        first, drift, crowding, noise, estimate, precision = inputs[1:7]
+        first, drift, crowding, noise, weighted, precision = inputs[1:7]
         expected = self.expected(_before(first, value), drift, crowding)
-        centre, scale = Evidence(estimate, precision).update(expected, noise)
+        centre, scale = Evidence(weighted, precision).update(expected, noise)
         return pt.as_tensor((value - centre) / scale)
 
     def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        first, drift, crowding, noise, estimate, precision = inputs[1:7]
+        first, drift, crowding, noise, weighted, precision = inputs[1:7]
         # The centre is linear in the expected state, so only that part needs the loop.
-        intercept, scale = Evidence(estimate, precision).update(0.0, noise)
+        intercept, scale = Evidence(weighted, precision).update(0.0, noise)
         return self.walk(first, drift, crowding, (scale / noise) ** 2, intercept + scale * value)
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        noise, estimate, precision = inputs[4:7]
-        _, scale = Evidence(estimate, precision).update(0.0, noise)
+        noise, weighted, precision = inputs[4:7]
+        _, scale = Evidence(weighted, precision).update(0.0, noise)
         return pt.as_tensor(pt.log(scale).sum())
 
 
