@@ -1,8 +1,9 @@
 """The forms that growth and observation error can take."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from support.models.trend.counts import Counts
@@ -15,8 +16,11 @@ Growth = Literal["exponential", "gompertz", "ricker"]
 
 def density[Values: (np.ndarray, TensorVariable)](growth: Growth, log_ratio: Values) -> Values:
     """What crowding acts on, from the log of abundance over the typical count. It is 0 at that."""
-    values: Any = np.expm1(log_ratio) if growth == "ricker" else log_ratio
-    return values
+    if growth != "ricker":
+        return log_ratio
+    if isinstance(log_ratio, TensorVariable):
+        return pt.expm1(log_ratio)
+    return np.expm1(log_ratio)
 
 
 def fixed_errors(data: Counts, error: Error) -> np.ndarray:

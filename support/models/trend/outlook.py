@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from support.errors import InputError
+from support.models.parts.validation import is_positive
 from support.sampling import SEED, Fit
 
 __all__ = ["chance_of_falling", "percentage_change"]
@@ -17,9 +18,7 @@ def chance_of_falling(future: xr.Dataset, threshold: float) -> xr.DataArray:
     The last year of the data counts, and a population that fell and recovered has still fallen.
     """
     extinction = future["N"].dtype.kind == "i" and threshold == 0  # Whole animals can reach it.
-    if not (
-        extinction or (isinstance(threshold, int | float | np.number) and 0 < threshold < np.inf)
-    ):
+    if not (extinction or is_positive(threshold)):
         raise InputError(
             f"The threshold must be above 0, not {threshold!r}. On the log scale a population "
             "never reaches zero, so name the size below which you would call it lost."
@@ -35,7 +34,7 @@ def percentage_change(result: Fit, span: float, *, seed: int = SEED) -> xr.Datas
     to the last count, if the counts go back so far. `future` is that of the forecast. With several
     sites, `slope` is the change along the line through the log index.
     """
-    if not (isinstance(span, int | float | np.number) and 0 < span <= 1000):
+    if not (is_positive(span) and span <= 1000):
         raise InputError(f"The span must be above 0 and at most 1,000 years, not {span!r}.")
     draws = result.draws
     future = result.family.forecast(result, math.ceil(span), seed=seed)["N"]
