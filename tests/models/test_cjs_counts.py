@@ -62,6 +62,7 @@ def test_a_term_that_a_subclass_adds_moves_the_posterior(histories):
         kind((histories, COUNTS), **OPTIONS).fit() for kind in (cjs.CJSCountsModel, WithKnownGain)
     )
     assert list(plain.posterior) == ["phi", "p", "gain", "sigma", "sigma_c", "N", "gains"]
+    assert plain.family.units(plain)["counts"].log_density.shape[:2] == (4, 2000)
     assert plain.posterior["gain"].mean() < 0.5
     assert changed.posterior["gain"].mean() == pytest.approx(0.6, abs=0.02)
     assert set(changed.posterior) - set(plain.posterior) == {"growth"}

@@ -30,7 +30,12 @@ from support.models.family import (
     some_draws,
     values_of,
 )
-from support.models.parts.guided import Evidence, GuidedNormal, normal_with_transform
+from support.models.parts.guided import (
+    Evidence,
+    GuidedNormal,
+    HalfNormalScore,
+    normal_with_transform,
+)
 from support.models.parts.validation import require_positive
 from support.models.state_space import Survey
 from support.models.state_space.kalman import draw_smoothed, kalman_filter
@@ -60,7 +65,7 @@ class _LogGrowth(Transform):
     tell it from its negative.
     """
 
-    name = "log_growth"
+    name = "growth"  # PyMC cannot recover a variable's name if its transform's has an underscore.
     ndim_supp = 0
     unit = 0.05  # Chains start up to one unit from a steady population.
 
@@ -135,8 +140,11 @@ class CJSCountsModel(Family):
             gain = normal_with_transform(
                 "gain", 0.0, float(priors.gain_sd), phi.mean(), transform=_LogGrowth()
             )
-            sigma = pm.HalfNormal("sigma", priors.sigma_share * mean_count)
-            sigma_c = pm.HalfNormal("sigma_c", priors.sigma_c_share * mean_count)
+            score = HalfNormalScore()
+            sigma = pm.HalfNormal("sigma", priors.sigma_share * mean_count, default_transform=score)
+            sigma_c = pm.HalfNormal(
+                "sigma_c", priors.sigma_c_share * mean_count, default_transform=score
+            )
             first_count = pm.Data("first_count", survey.counts[0])
             evidence = Evidence.of(first_count, sigma_c**-2)
             initial = GuidedNormal("initial", first_count, mean_count, evidence)

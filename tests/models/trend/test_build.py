@@ -22,9 +22,9 @@ each_form = pytest.mark.parametrize(
     [
         ("lognormal", "exponential", 1, []),
         ("lognormal", "gompertz", 1, []),
-        ("lognormal", "ricker", 1, []),
+        pytest.param("lognormal", "ricker", 1, [], marks=pytest.mark.slow),
         ("lognormal", "exponential", 2, ["wind"]),
-        ("poisson", "gompertz", 1, ["wind"]),
+        pytest.param("poisson", "gompertz", 1, ["wind"], marks=pytest.mark.slow),
         ("negative-binomial", "exponential", 2, []),
     ],
 )
@@ -177,7 +177,11 @@ def test_prior_draws_follow_the_priors_and_not_the_guide(growth, uncompiled):
 
 @pytest.mark.parametrize(
     ("error", "growth"),
-    [("lognormal", "exponential"), ("negative-binomial", "exponential"), ("poisson", "ricker")],
+    [
+        ("lognormal", "exponential"),
+        ("negative-binomial", "exponential"),
+        pytest.param("poisson", "ricker", marks=pytest.mark.slow),
+    ],
 )
 def test_other_counts_and_priors_need_no_new_compilation(error, growth):
     structures = set()
