@@ -65,10 +65,10 @@ def random_years(
     `evidence` is on the scale of the link, and only guides the sampler.
     """
 
-    def draw(mean: Any, sd: Any, estimate: Any, precision: Any, size: Any) -> Any:
+    def draw(mean: Any, sd: Any, weighted: Any, precision: Any, size: Any) -> Any:
         return link.inverse(pm.Normal.dist(mean, sd, size=size))
 
-    def log_density(value: Any, mean: Any, sd: Any, estimate: Any, precision: Any) -> Any:
+    def log_density(value: Any, mean: Any, sd: Any, weighted: Any, precision: Any) -> Any:
         linear = link(value)
         return pm.logp(pm.Normal.dist(mean, sd), linear) - link.log_slope(linear)
 

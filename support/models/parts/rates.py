@@ -100,7 +100,7 @@ class Rate:
         """
         evidence = None
         if self.terms.random:
-            evidence = Evidence(
+            evidence = Evidence.of(
                 pm.Data(f"{self.name}_guide_estimate", np.asarray(estimate, dtype=float)),
                 pm.Data(f"{self.name}_guide_precision", np.asarray(precision, dtype=float)),
             )
