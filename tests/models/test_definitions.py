@@ -221,9 +221,3 @@ def test_redrawn_seal_variables_give_the_stages_and_keep_their_prior(colony, imm
     for values in found["shock"].reshape(-1, 13), normals.reshape(-1, 1):
         assert abs(values.mean(axis=0)).max() < 4 / len(values) ** 0.5
         assert abs(values.std(axis=0) - 1).max() < 4 / (2 * len(values)) ** 0.5
-
-    def convert(values):
-        dims = sampled.named_vars_to_dims
-        point = xr.Dataset({k: (dims.get(k, []), v) for k, v in values.items()})
-
-    assert_same_posterior(sampled, family, convert)

@@ -20,23 +20,6 @@ def guided_normal(name: str, mean: Any, sd: Any, guess: Any, precision: Any, **s
     return mean + sd * (pm.Normal(name, -pull, stretch, **shape) + pull) / stretch
 
 
-def guided(name: str, mean: Any, sd: Any, pull: Any, precision: Any, dims: str) -> Any:
-    """The same, as a potential, for a guess of `pull / precision`. The precision may be zero."""
-    shrunk = 1 / (1 + sd**2 * precision)
-    offset = sd * (pull - precision * mean) * shrunk
-    scale = pt.sqrt(shrunk)
-    standard = offset + scale * pm.Flat(name, dims=dims)
-    pm.Potential(f"{name}_prior", (pt.log(scale) - standard**2 / 2).sum())
-    return mean + sd * standard
-
-
-def half_normal(name: str, sd: float, dims: str | None = None) -> Any:
-    """As a function of a standard normal. The usual log has a long tail and a steep wall."""
-    z = pm.Normal(f"_{name}", dims=dims)
-    quantile = pt.sqrt(2.0) * pt.erfcinv(pt.erfc(z / np.sqrt(2)) / 2)
-    return pm.Deterministic(name, pm.Data(f"{name}_sd", sd) * quantile, dims=dims)
-
-
 def with_level(name: str, centre: float, sd: float, curve: Any, dims: str | None = None) -> Any:
     """`{name}_mean` ~ Normal(centre, sd), plus a curve whose last axis is time.
 
