@@ -69,7 +69,7 @@ class _StudyByCase(_Study):
 
         shared = map(pytensor.shared, self._once(record, value.data))
         terms = custom.Terms(self._terms, self._gradient, _total)
-        return terms(tuple(value.shape)[:-1], value, flat, *shared)
+        return terms(value.data.shape[:-1], value, flat, *shared)
 
     def _rates(self, flat: np.ndarray) -> dict[str, np.ndarray]:
         return {name: flat[self.places[name]] for name in self.definition.rates}

@@ -108,7 +108,8 @@ class MArray(pm.Distribution):
 
         if _rows is not None and isinstance(released, Constant) and _fit_one_table(shapes):
             return _one_observed_table(rates, shapes, released.data, _rows, **size)
-        probabilities = cell_probabilities(*_tables(rates, released.shape[-1]), released.shape[-1])
+        phi, p = _tables(rates, released.shape[-1])
+        probabilities = cell_probabilities(phi, p, released.shape[-1])
         if _rows is not None:
             kept = np.flatnonzero(_rows)
             released, probabilities = released[kept], probabilities[kept]

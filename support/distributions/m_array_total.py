@@ -30,6 +30,7 @@ def total_log_probability(
 
     The two tables of positions in `rates` are by (cohort, step).
     """
+    # Each value is a node of the record, and `total(pairs, c)` is c plus the pairs' products.
     record = Recorder(int(max(survival_idx.max(), recapture_idx.max())) + 1)
     minus_one = record.constant(-1.0)
     for cohort in np.flatnonzero(m_array.any(axis=1)):

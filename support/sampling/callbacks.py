@@ -248,7 +248,7 @@ def _kernel(
     ):
         # Plain numbers make far less code than arrays of no dimensions.
         numbers = {x: get_scalar_type(x.dtype)() for x in inputs if x.ndim == 0}
-        as_arrays = {x: tensor_from_scalar(number) for x, number in numbers.items()}
+        as_arrays: dict[Any, Any] = {x: tensor_from_scalar(number) for x, number in numbers.items()}
         outputs = graph_replace(outputs, as_arrays, strict=False)
         arguments = [numbers.get(x, x) for x in inputs]
         views = [pytensor.Out(output, borrow=True) for output in outputs]

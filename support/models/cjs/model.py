@@ -6,6 +6,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
@@ -164,7 +165,7 @@ def _rate(
     if variation == "time":
         return prior.variable(name, (*groups, time))
     if variation == "constant":
-        return Rate(name, LOGIT, CONSTANT, prior, dims=(*groups, time)).build()[..., None]
+        return pt.atleast_1d(Rate(name, LOGIT, CONSTANT, prior, dims=(*groups, time)).build())
     return Rate(name, LOGIT, RANDOM_YEARS, prior, dims=(*groups, time)).build()
 
 

@@ -11,7 +11,7 @@ from support.errors import InputError
 from support.models.life_cycle.cycle import LifeCycle
 from support.models.life_cycle.monitoring import Monitoring
 from support.models.life_cycle.priors import LifeCyclePriors
-from support.models.life_cycle.sources import SOURCES, OwnRate, Source, TableSource
+from support.models.life_cycle.sources import SOURCES, RateForm, Source, TableSource
 from support.models.parts import LOG, LOGIT, BetaPrior, GammaPrior, Rate
 from support.models.parts.rates import CONSTANT, RANDOM_YEARS
 
@@ -70,11 +70,11 @@ class Design:
         return priors
 
     @cached_property
-    def _forms(self) -> dict[str, OwnRate]:
+    def _forms(self) -> dict[str, RateForm]:
         """Each rate's link, whether it varies, and the years that it has."""
         cycle, forms = self.cycle, {}
         for name in [*cycle.histories, *cycle.rates]:
-            forms[name] = OwnRate(
+            forms[name] = RateForm(
                 link=LOGIT if name in cycle.probabilities else LOG,
                 varies=self.random_immigration if name in self.immigration else self.random_years,
                 dim="year" if name in cycle.broods else "step",
@@ -130,6 +130,8 @@ class Design:
                 mean, sd = self.priors.rates[name]
             elif form.link == LOGIT:
                 mean, sd = _UNIFORM
+            elif name not in self.cycle.rates:
+                mean, sd = 1.0, 1.0
             elif name in self.immigration:
                 mean, sd = 0.5, 0.5
             else:
@@ -149,7 +151,7 @@ class Design:
     def year_idx(self, name: str, length: int) -> np.ndarray:
         """For each year, the position of its value among a rate's `length` values.
 
-        A year that the rate does not have gets its neighbour's, which no data or flow then uses.
+        A year that the rate does not have gets its neighbour's, which no source may then use.
         """
         years = len(self.data.years)
         if length not in (1, years - 1, years):

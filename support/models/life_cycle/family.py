@@ -99,7 +99,8 @@ class LifeCycleModel(Family):
         return model.build(self.design, self._pilot)
 
     def sample(self, profile: str | Profile, **options: Any) -> Fit:
-        options.pop("in_turn", None)  # The counts decide that, and it cannot change the posterior.
+        # Programs may still choose this coordinate, which `stage_sizes` now takes from the counts.
+        options.pop("in_turn", None)
         built = self.build()
         rates = [name + part for name in self.design.names for part in ("_typical", "_sd", "")]
         defaults: dict[str, Any] = {
@@ -167,7 +168,8 @@ class LifeCycleModel(Family):
         """Whole animals: `N`, the total of the counted stages, and the size of all the `stages`.
 
         A rate that varies gets new years. `change` replaces a rate by a number, or by a function
-        of its value, as in `{"phi_adult": lambda phi: phi + 0.05}`. A probability stops at 0 or 1.
+        of its value, as in `{"phi_adult": lambda phi: phi + 0.05}`. That function's result stops at
+        0, and for a probability at 1.
         """
         cycle, draws, rng = self.cycle, result.draws, np.random.default_rng(seed)
         labels = future_years(self.data.years[-1], years)

@@ -70,6 +70,7 @@ class Pilot:
         ]
         curvature = np.array(slopes) / (20 * _NUDGE)
         precisions, directions = np.linalg.eigh((curvature + curvature.T) / 2)
+        # The floor keeps a rate that the tallies hardly measure within about 2 on its link's scale.
         root = directions / np.sqrt(precisions.clip(0.3))
         draws = self._from_links(mode + rng.normal(size=(size, len(mode))) @ root.T)
         from_priors = self.design.prior_draws(size, rng)
@@ -77,8 +78,8 @@ class Pilot:
 
     @cached_property
     def _tallies(self) -> dict[Source, np.ndarray]:
-        """Each source that needs only the rates, and its observations."""
-        sources = [source for source in self.design.sources.values() if not source.needs_sizes]
+        """Each source that is a tally, and its observations."""
+        sources = [source for source in self.design.sources.values() if source.is_tally]
         return {source: source.observed().to_numpy() for source in sources}
 
     @cached_property

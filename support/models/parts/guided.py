@@ -141,7 +141,7 @@ class HalfNormalScore(Transform):
     ndim_supp = 0
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        floor, scale = inputs[2:4]
+        floor, scale = inputs[2:4]  # PyMC's own variables start with a generator and a size.
         upper_tail = pt.erfc((value - floor) / scale / np.sqrt(2))
         return pt.as_tensor(np.sqrt(2) * pt.erfcinv(2 * upper_tail))
 

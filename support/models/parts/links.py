@@ -35,10 +35,10 @@ class Log(Link):
     """For a rate with no upper limit, such as fecundity."""
 
     def __call__[X: (np.ndarray, TensorVariable)](self, rate: X) -> X:
-        return np.log(rate)
+        return np.log(rate)  # type: ignore[call-overload]
 
     def inverse[X: (np.ndarray, TensorVariable)](self, linear: X) -> X:
-        return np.exp(linear)
+        return np.exp(linear)  # type: ignore[call-overload]
 
     def log_slope[X: (np.ndarray, TensorVariable)](self, linear: X) -> X:
         return linear
@@ -79,7 +79,8 @@ class MultinomialLogit(Link):
         return np.log(by_state / staying).reshape(rate.shape)
 
     def inverse[X: (np.ndarray, TensorVariable)](self, linear: X) -> X:
-        odds = np.exp(linear).reshape((*tuple(linear.shape)[:-1], -1, self.moves))
+        odds = np.exp(linear)  # type: ignore[call-overload]
+        odds = odds.reshape((*tuple(linear.shape)[:-1], -1, self.moves))
         return (odds / (1 + odds.sum(axis=-1, keepdims=True))).reshape(linear.shape)
 
 

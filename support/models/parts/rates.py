@@ -15,7 +15,7 @@ from support.errors import InputError
 from support.models.parts import effects
 from support.models.parts.formulas import Formula, parse
 from support.models.parts.guided import Evidence, GuidedNormal
-from support.models.parts.links import Link
+from support.models.parts.links import LOG, LOGIT, Link
 from support.models.parts.predictors import Predictor
 from support.models.parts.priors import BetaPrior, CoefficientPriors, GammaPrior
 
@@ -35,7 +35,9 @@ class Rate:
       beside it are NAME_typical, the slopes NAME_beta and the standard deviation NAME_sd. The
       covariates are centred, and the only random term is `(1|time)`.
     - With `CoefficientPriors`, it is the first of the coefficients NAME_beta, as in MARK. Any
-      random terms have the standard deviations NAME_sd and the effects NAME_effect.
+      random terms have the standard deviations NAME_sd and the effects NAME_effect. There is no
+      variable NAME, and `dims` is not used. A term of the columns `state` and `to` is a move
+      between states, and has the prior `transition_sd`.
 
     Attributes:
         formula: Such as "~ 1" or "~ rain + (1|time)".
@@ -59,6 +61,12 @@ class Rate:
         needed = [name for term in self.terms.fixed for name in term]
         if isinstance(self.prior, CoefficientPriors):
             needed = self.terms.names
+            if not len(self.cases):
+                raise InputError(f"{self.name} has priors on coefficients, so give it its `cases`.")
+        elif self.link != (LOGIT if isinstance(self.prior, BetaPrior) else LOG):
+            raise InputError(
+                f"{self.name} has the wrong link: a BetaPrior needs LOGIT, and a GammaPrior LOG."
+            )
         elif () not in self.terms.fixed or self.terms.random not in ((), (("time",),)):
             raise InputError(
                 f"{self.name} has a prior on its typical value, so its formula needs an intercept, "
@@ -90,6 +98,8 @@ class Rate:
 
     def build(self, estimate: ArrayLike = 0.0, precision: ArrayLike = 0.0) -> TensorVariable:
         """Add the rate's variables to the open model, and return its value in each year or case.
+
+        A constant typical value is returned as one number, or with groups by (group, 1).
 
         The arguments only set the sampler's coordinates for any random effects. By default these
         are non-centred, which suits effects about which the data say little.
@@ -126,7 +136,8 @@ class Rate:
     ) -> TensorVariable:
         name, groups = self.name, self.dims[:-1]
         if not self.varies:
-            return prior.variable(name, groups)
+            constant = prior.variable(name, groups)
+            return constant[..., None] if groups else constant
 
         linear = self.link(prior.variable(f"{name}_typical", groups))[..., None]
         if len(self.terms.fixed) > 1:
@@ -140,6 +151,7 @@ class Rate:
         """Their effect in each year, measured from a year in which each is at its mean."""
         name, predictor = self.name, self.predictor
         pm.modelcontext(None).add_coord(f"{name}_term", predictor.names[1:])
+        # The slopes' prior covariance, once the intercept is dropped.
         root = np.linalg.cholesky(predictor.root[1:] @ predictor.root[1:].T)
         slopes = effects.coefficients(f"{name}_beta", predictor.mean[1:], root, f"{name}_term")
         columns = predictor.fixed_matrix(self.cases).toarray()[:, 1:]

@@ -18,7 +18,7 @@ __all__: list[str] = []
 def reported_first(model: pm.Model, names: Iterable[str]) -> list[str]:
     """All the model's parameters and derived quantities, starting with any that have these names.
 
-    So whatever a subclass adds to `build` is reported too, and faces the gate.
+    So whatever a subclass adds to `build` is reported too, and must converge.
     """
     every = [str(variable.name) for variable in (*model.free_RVs, *model.deterministics)]
     first = [name for name in names if name in every]

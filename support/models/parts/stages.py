@@ -2,6 +2,7 @@
 
 Whole animals are born as a Poisson number and survive as a binomial one. NUTS needs continuous
 numbers, so each stage is instead lognormal, with the mean and variance that whole animals give it.
+The stages are independent of one another, given the year before.
 """
 
 from typing import Any
@@ -101,6 +102,7 @@ def _counts_say_little(counts: pd.Series, is_counted: np.ndarray) -> bool:
     has_long_gap = counts.isna().rolling(4).sum().max() == 4
     if has_long_gap or counts.count() < 3 or not is_counted.all():
         return True
-    # Second differences remove a steady trend, so this is at most the error of a count.
+    # Second differences remove a steady trend. Their median size is 0.6745 * sqrt(6) = 1.65 times
+    # the error of a count, or more if the population itself wanders.
     noise = np.nanmedian(abs(np.diff(counts.dropna(), 2))) / 1.65
     return bool(noise > 4 * np.sqrt(counts.mean()))  # Far more than births and deaths would give.

@@ -53,16 +53,17 @@ class Design:
         steps = np.arange(len(data.intervals))
         is_marked = steps >= data.first[:, None]
         is_unsought = (data.codes[:, 1:] < 0) & is_marked & data.worked
-        self.class_idx, examples = self._classes(formulas, is_unsought)
-        followed = is_marked[examples] & (steps <= steps[data.worked][-1])
-        sought = followed & data.worked & ~is_unsought[examples]
+        self.class_idx, first_rows = self._classes(formulas, is_unsought)
+        # By (class, step): whether any of its animals was at large, and whether it was looked for.
+        followed = is_marked[first_rows] & (steps <= steps[data.worked][-1])
+        sought = followed & data.worked & ~is_unsought[first_rows]
 
         self.rates: dict[str, Rate] = {}
         self.places: dict[str, np.ndarray] = {}
         values_so_far = 1
         for name, formula in formulas.items():
             applies = sought if name == "p" else followed
-            rate, case_idx = self._rate(name, formula, examples, applies)
+            rate, case_idx = self._rate(name, formula, first_rows, applies)
             self.rates[name] = rate
             self.places[name] = np.where(case_idx < 0, 0, values_so_far + case_idx)
             values_so_far += len(rate.cases)
@@ -83,20 +84,21 @@ class Design:
         class_idx[rows] = distinct(keys)[1]
 
         in_order = rows[np.lexsort((data.first[rows], class_idx[rows]))]
-        examples = in_order[np.unique(class_idx[in_order], return_index=True)[1]]
-        if len(examples) * len(data.intervals) * len(data.states) ** 2 > _MOST_CELLS:
+        first_rows = in_order[np.unique(class_idx[in_order], return_index=True)[1]]
+        if len(first_rows) * len(data.intervals) * len(data.states) ** 2 > _MOST_CELLS:
             raise InputError(
-                f"{len(examples):,} kinds of animal are too many for {len(data.intervals)} steps. "
-                "Round a covariate, so that more animals share its values."
+                f"{len(first_rows):,} kinds of animal are too many for {len(data.intervals)} "
+                "steps. Round a covariate, so that more animals share its values."
             )
-        return class_idx, examples
+        return class_idx, first_rows
 
     def _rate(
-        self, name: str, formula: Formula, examples: np.ndarray, applies: np.ndarray
+        self, name: str, formula: Formula, first_rows: np.ndarray, applies: np.ndarray
     ) -> tuple[Rate, np.ndarray]:
         """The rate, and its case wherever it `applies`, which is by (class, step). Elsewhere -1."""
         data, states = self.data, len(self.data.states)
         columns, link = formula.names, _link_of(name, states)
+        by_state: np.ndarray
         if name == "psi":
             columns = ["state", *(key for key in columns if key not in ("state", "to")), "to"]
             by_state = ~np.eye(states, dtype=bool)
@@ -104,7 +106,7 @@ class Design:
             by_state = np.ones(2 if "previous" in formula.names else states, bool)
         wanted = np.multiply.outer(applies, by_state)
         class_idx, step, *state_idx = np.nonzero(wanted)
-        rows = examples[class_idx]
+        rows = first_rows[class_idx]
         values = {key: self._terms.values(key, name, rows, step, *state_idx) for key in columns}
         table = pd.DataFrame(values, range(len(step)))
 

@@ -50,6 +50,9 @@ def test_it_reads_itself_adds_its_likelihood_and_simulates_itself(tracking, unco
     simulated = checked.family.simulate(values | {"sigma_c": 3, "initial": [40, 40]})
     assert simulated.others["tracking"]["survived"].mean() == pytest.approx(360, abs=15)
 
+    too_late = analysis.check("life-cycle", *FILES, tracking=TAGGED.assign(year=[2014, 2015, 2024]))
+    with pytest.raises(InputError, match="run into 2025"):
+        too_late.family.build()
     with pytest.raises(InputError, match='needs a column "survived"'):
         analysis.check("life-cycle", *FILES, tracking=TAGGED.drop(columns="survived"))
 

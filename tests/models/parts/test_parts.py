@@ -83,6 +83,17 @@ def test_a_formula_that_the_rate_cannot_have_is_refused(formula, options, messag
         Rate("phi", LOGIT, formula, BetaPrior(), **options)
 
 
+def test_a_link_that_does_not_suit_the_prior_is_refused():
+    with pytest.raises(InputError, match="wrong link"):
+        Rate("phi", LOGIT, "~ 1", GammaPrior(1, 1))
+
+
+def test_a_constant_rate_for_each_group_cannot_be_taken_for_one_for_each_year():
+    with pm.Model(coords={"group": range(4), "year": range(4)}):
+        rate = Rate("phi", LOGIT, "~ 1", BetaPrior(), dims=("group", "year")).build()
+    assert rate.shape.eval(mode=PLAIN).tolist() == [4, 1]
+
+
 @pytest.mark.parametrize("link", [LOG, LOGIT, MultinomialLogit(2)])
 def test_a_link_and_its_inverse_agree_on_arrays_and_tensors(link):
     linear = np.random.default_rng(0).normal(size=(3, 4))

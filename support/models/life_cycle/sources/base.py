@@ -10,18 +10,17 @@ import xarray as xr
 
 from support.checks import Replicates, Units
 from support.data import tables
+from support.errors import InputError
 from support.models.life_cycle.cycle import LifeCycle
 from support.models.life_cycle.monitoring import Monitoring
 from support.models.life_cycle.population import Population
 from support.models.parts import Link
 
-__all__ = ["OwnRate", "Source", "TableSource"]
+__all__ = ["RateForm", "Source", "TableSource"]
 
 
-class OwnRate(NamedTuple):
-    """A rate that is no part of the life cycle, such as a chance of detection.
-
-    It gets a prior, a line in the priors file and a row in the summary as the other rates do.
+class RateForm(NamedTuple):
+    """What must be known of a rate before it can be given a prior and added to the model.
 
     Attributes:
         link: `LOGIT` for a probability, and `LOG` for any other positive number.
@@ -48,9 +47,9 @@ class Source(ABC):
 
     name: ClassVar[str]  # One word: its key in the data, its option and its row in the checks.
     remedy: ClassVar[str] = ""  # What to try if the model fits these data poorly.
-    # A source that needs only the rates, and whose observations are tallies of animals, sets this
-    # to False. It then guides the sampler, and joins the check of the rates against the counts.
-    needs_sizes: ClassVar[bool] = True
+    # Whether its observations depend on the rates alone, and are either Poisson or tallies of every
+    # outcome. It then guides the sampler, and joins the check of the rates against the counts.
+    is_tally: ClassVar[bool] = False
 
     data: Monitoring
     cycle: LifeCycle
@@ -61,8 +60,11 @@ class Source(ABC):
     def is_in(cls, data: Monitoring) -> bool:
         """Whether these data include the source."""
 
-    def own_rates(self) -> dict[str, OwnRate]:
-        """The rates that it needs beside those of the life cycle."""
+    def own_rates(self) -> dict[str, RateForm]:
+        """The rates that it needs beside those of the life cycle, such as a chance of detection.
+
+        Each gets a prior, a line in the priors file and a row in the summary, as the others do.
+        """
         return {}
 
     def measured(self) -> set[str]:
@@ -152,3 +154,14 @@ class TableSource(Source):
     def year_idx(self) -> np.ndarray:
         """For each row of `table`, the position of its year among the model's years."""
         return np.asarray(self.table["year"].to_numpy() - self.data.years[0])
+
+    @property
+    def step_idx(self) -> np.ndarray:
+        """The same, for rows that tell what happened between their year and the next."""
+        last = self.data.years[-1]
+        if (self.table["year"] == last).any():
+            raise InputError(
+                f"The {self.name} data for {last} run into {last + 1}, but the other data end in "
+                f"{last}. Leave that row out, or add the next year's count or captures."
+            )
+        return self.year_idx

@@ -32,7 +32,7 @@ class Broods(Source):
 
     name = "broods"
     remedy = "Broods may vary more than a Poisson allows, as when many fail altogether."
-    needs_sizes = False
+    is_tally = True
 
     def __init__(self, data: Monitoring, cycle: LifeCycle, recapture: str) -> None:
         super().__init__(data, cycle, recapture)

@@ -17,7 +17,7 @@ from support.errors import InputError
 from support.models.life_cycle.cycle import LifeCycle
 from support.models.life_cycle.monitoring import Monitoring
 from support.models.life_cycle.population import Population
-from support.models.life_cycle.sources.base import OwnRate, Source
+from support.models.life_cycle.sources.base import RateForm, Source
 from support.models.life_cycle.sources.pooling import pooled_by_year
 from support.models.parts import LOGIT
 from support.models.parts.histories import follow_animals
@@ -37,7 +37,7 @@ class Histories(Source):
 
     name = "histories"
     remedy = "Try --recapture random, and see what `popdyn fit cjs` says of them."
-    needs_sizes = False
+    is_tally = True
 
     def __init__(self, data: Monitoring, cycle: LifeCycle, recapture: str) -> None:
         super().__init__(data, cycle, recapture)
@@ -73,8 +73,8 @@ class Histories(Source):
         """By (age at release, year of release, outcome)."""
         return self.data.m_arrays(len(self.ages))
 
-    def own_rates(self) -> dict[str, OwnRate]:
-        rate = OwnRate(LOGIT, varies=self.recapture == "random", dim="later_year")
+    def own_rates(self) -> dict[str, RateForm]:
+        rate = RateForm(LOGIT, varies=self.recapture == "random", dim="later_year")
         return dict.fromkeys(self.recapture_by_age, rate)
 
     def measured(self) -> set[str]:
