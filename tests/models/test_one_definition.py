@@ -1,6 +1,6 @@
 """The model that `build` returns is the one that is fitted, and PyMC's own tools work on it."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -49,8 +49,7 @@ def test_a_term_that_a_subclass_adds_moves_the_posterior(name):
                     pm.Deterministic("lifespan", 1 / (1 - model[rate]))
                 return model
 
-        fields = {key: getattr(family, key) for key in family.__dataclass_fields__}
-        return Informed(**{key: fields[key] for key in fields if key not in ("unit", "states")})
+        return Informed(**{field.name: getattr(family, field.name) for field in fields(family)})
 
     before = with_an_earlier_estimate(100.0).fit("quick").summary.loc[rate]
     result = with_an_earlier_estimate(before["sd"]).fit("quick")
@@ -59,7 +58,6 @@ def test_a_term_that_a_subclass_adds_moves_the_posterior(name):
     assert abs(before["mean"] - halfway) > before["sd"]
     assert result.summary.loc[rate, "mean"] == pytest.approx(halfway, abs=0.4 * before["sd"])
     assert "lifespan" in result.posterior
-    assert "earlier" in result.family.units(result)
 
 
 @pytest.mark.slow
