@@ -131,7 +131,9 @@ def test_unmodelled_immigration_is_a_conflict():
 def test_a_handful_of_pairs_gets_a_warning(tables):
     tables[0]["count"] = (tables[0]["count"] / 25).round()
     found = analysis.check("life-cycle", *tables)
-    assert "continuous stand-in" in " ".join(found.cautions(found.family.fit(must_converge=False)))
+    assert "continuous approximation" in " ".join(
+        found.cautions(found.family.fit(must_converge=False))
+    )
 
 
 def test_other_layouts_give_the_same_data(tables):
