@@ -80,7 +80,7 @@ def fit_in_jags(
 
     released = histories.m_arrays.sum(axis=-1)
     age, year = np.nonzero(released)
-    young, watched = np.moveaxis(list(broods.totals.values()), 1, 0)  # Each by (rate, year).
+    young, watched = np.stack(list(broods.totals.values()), axis=1)  # Each by (rate, year).
     rate, season = np.nonzero(watched)
     data = {
         "T": len(family.data.years),
