@@ -3,6 +3,7 @@
 import html
 import re
 import shutil
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from string import Template
@@ -10,6 +11,7 @@ from string import Template
 import pygments
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
+from nbformat import NotebookNode
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
@@ -32,6 +34,7 @@ _EARLIER_NAMES = {
     "wolves-study": "07-wolves-study",
 }
 _REDIRECT = '<!doctype html><meta http-equiv="refresh" content="0; url={0}"><a href="{0}">{0}</a>\n'
+_TITLE = re.compile(r"^# (.+)$", re.MULTILINE)
 _BLOCK = re.compile(r"^\{\{(figure|code|output) (.+)\}\}$", re.MULTILINE)
 _NUMBER = re.compile(r"\{\{([\w-]+): ([^{}]+)\}\}")
 _LIBRARIES = {
@@ -62,46 +65,88 @@ def make_slides(root: Path, out: Path) -> Path:
     """Write `out/slides`, which needs no network and no other folder. Returns its index."""
     product = Product(out / "slides", "slides", lambda folder: _files_of_old_slides(root, folder))
     product.check_has_folder_to_itself("a set of built slides")
-    excerpts = Excerpts(root, committed_pages(root))
-    template = Template((root / SLIDES / "deck.html").read_text("utf-8"))
     with staging(out) as fresh:
-        titles = {}
-        _copy_libraries(root, fresh / "static")
-        for lecture in read_course(root):
-            source = lecture.deck
-            text = source.read_text("utf-8-sig")
-            try:
-                slides = [_slide(part, excerpts, fresh) for part in re.split(r"(?m)^---$", text)]
-            except InputError as error:
-                raise InputError(f"{source}: {error}") from None
-            title = text.partition("\n")[0].lstrip("# ")
-            page = template.substitute(title=html.escape(title), slides="\n".join(slides))
-            (fresh / f"{source.stem}.html").write_text(page, "utf-8")
-            titles[lecture] = title
-            if earlier := _EARLIER_NAMES.get(lecture.chapter):
-                redirect = _REDIRECT.format(f"{source.stem}.html")
-                (fresh / f"{earlier}.html").write_text(redirect, "utf-8")
-        index = f'<section class="contents">{_contents(titles)}</section>'
-        (fresh / "index.html").write_text(
-            template.substitute(title="Lectures", slides=index), "utf-8"
-        )
+        write_decks(root, committed_pages(root), fresh)
         product.replace_with(fresh)
     return product.folder / "index.html"
 
 
-def _contents(titles: dict[Lecture, str]) -> str:
-    """Return the HTML that lists the decks: the weeks, and beside them the options."""
-    weeks = ["## The ten weeks"]
-    options = ["## Options"]
+def write_decks(
+    root: Path, pages: Mapping[str, NotebookNode], folder: Path, book: str | None = None
+) -> None:
+    """Write the index, a deck for each lecture, and `static/` into a folder.
+
+    Args:
+        root: The project's folder, which holds the decks' sources.
+        pages: The executed chapters, by name. The decks' figures and numbers come from them.
+        folder: Where the files go. It is made if it does not exist.
+        book: The address of the book's pages, as seen from `folder`. If it is given, each deck
+            links to its chapter, and the index to the welcome page.
+    """
+    excerpts = Excerpts(root, pages)
+    deck_template = Template((root / SLIDES / "deck.html").read_text("utf-8"))
+    _copy_libraries(root, folder / "static")
+    lectures = read_course(root)
+    titles = {lecture: _chapter_title(lecture, pages) for lecture in lectures}
     for lecture, title in titles.items():
-        link = f"[{title}]({lecture.deck.stem}.html)"
+        try:
+            slides = _slides(lecture, title, excerpts, folder)
+        except InputError as error:
+            raise InputError(f"{lecture.deck}: {error}") from None
+        deck = deck_template.substitute(
+            title=html.escape(f"{_week(lecture)}. {title}"),
+            slides="\n".join(slides),
+            chapter_link=_link_to_book(book, lecture.chapter, "Read the chapter"),
+        )
+        (folder / _file_name(lecture)).write_text(deck, "utf-8")
+        if earlier := _EARLIER_NAMES.get(lecture.chapter):
+            redirect = _REDIRECT.format(_file_name(lecture))
+            (folder / f"{earlier}.html").write_text(redirect, "utf-8")
+    (folder / "index.html").write_text(_index(root, titles, book), "utf-8")
+
+
+def _file_name(lecture: Lecture) -> str:
+    return f"{lecture.deck.stem}.html"
+
+
+def _week(lecture: Lecture) -> str:
+    return f"Week {lecture.week}" if lecture.week else "Option"
+
+
+def _chapter_title(lecture: Lecture, pages: Mapping[str, NotebookNode]) -> str:
+    """Return the first heading of the chapter that a deck is named after."""
+    if lecture.chapter not in pages:
+        raise InputError(f"{lecture.deck}: There is no chapter {lecture.chapter!r}.")
+    for cell in pages[lecture.chapter].cells:
+        if cell.cell_type == "markdown" and (heading := _TITLE.search(cell.source)):
+            return heading[1]
+    return lecture.chapter
+
+
+def _link_to_book(book: str | None, page: str, words: str) -> str:
+    """Return the HTML of a link to a page of the book, or nothing if the decks stand alone."""
+    if book is None:
+        return ""
+    return f'<a href="{html.escape(book)}/{page}.html">{words}</a>'
+
+
+def _index(root: Path, titles: Mapping[Lecture, str], book: str | None) -> str:
+    """Return the page that lists the decks: the weeks, and then the options."""
+    weeks = []
+    options = []
+    for lecture, title in titles.items():
+        label = f'<span class="week">{_week(lecture)}</span> ' if lecture.week else ""
+        item = f'<li><a href="{_file_name(lecture)}">{label}{html.escape(title)}</a></li>'
         if lecture.week:
-            weeks.append(f"{lecture.week}. {link}")
+            weeks.append(item)
         else:
-            options.append(f"- {link}")
-    weeks.append("\nIn a deck, press S for the notes.")
-    columns = [_MARKDOWN.render("\n".join(lines)) for lines in (weeks, options)]
-    return "<div>" + "".join(f"<nav>{column}</nav>" for column in columns) + "</div>"
+            options.append(item)
+    template = Template((root / SLIDES / "index.html").read_text("utf-8"))
+    return template.substitute(
+        weeks="\n".join(weeks),
+        options="\n".join(options),
+        book_link=_link_to_book(book, "welcome", "Read the book"),
+    )
 
 
 def _files_of_old_slides(root: Path, folder: Path) -> list[str]:
@@ -113,7 +158,7 @@ def _files_of_old_slides(root: Path, folder: Path) -> list[str]:
 
 
 def _copy_libraries(root: Path, static: Path) -> None:
-    static.mkdir(parents=True)
+    static.mkdir(parents=True, exist_ok=True)
     for package, files in _LIBRARIES.items():
         home = Path(find_spec(package).origin).parent  # type: ignore[union-attr, arg-type]
         for source, name in files.items():
@@ -122,15 +167,22 @@ def _copy_libraries(root: Path, static: Path) -> None:
     (static / "deck.css").write_text(style + HtmlFormatter().get_style_defs("pre code"), "utf-8")
 
 
-def _slide(source: str, excerpts: Excerpts, folder: Path) -> str:
+def _slides(lecture: Lecture, title: str, excerpts: Excerpts, folder: Path) -> list[str]:
+    """Return the HTML of each slide. The first is headed by the week and the chapter's title."""
+    first, *others = re.split(r"(?m)^---$", lecture.deck.read_text("utf-8-sig"))
+    if not _TITLE.match(first):  # A deck may give itself another title.
+        first = f"# {title}\n\n{first}"
+    first = f'<p class="week">{_week(lecture)}</p>\n\n{first}'
+    slides = [_slide(first, "title", excerpts, folder)]
+    for source in others:
+        style = "question" if "## Question" in source else ""
+        slides.append(_slide(source, style, excerpts, folder))
+    return slides
+
+
+def _slide(source: str, style: str, excerpts: Excerpts, folder: Path) -> str:
     """Return the HTML of one slide, with its speaker's notes."""
     shown, _, notes = source.partition("\nNotes:")
-    if "## Question" in shown:
-        style = "question"
-    elif shown.startswith("# "):
-        style = "title"
-    else:
-        style = ""
     body = _render(shown, excerpts, folder)
     spoken = _render(notes, excerpts, folder)
     return (
