@@ -11,6 +11,7 @@ from support.plots.series import (
     survey_points,
 )
 from support.plots.shares import plot_shares
+from support.plots.sliders import Slider, SliderFigure, plot_with_sliders
 from support.plots.source import show_source
 from support.plots.theme import BLUE, GREY, ORANGE, PALETTE, use_book_style
 
@@ -19,6 +20,8 @@ __all__ = [
     "GREY",
     "ORANGE",
     "PALETTE",
+    "Slider",
+    "SliderFigure",
     "bands",
     "interval",
     "plot_bands",
@@ -29,6 +32,7 @@ __all__ = [
     "plot_shares",
     "plot_traces",
     "plot_violins",
+    "plot_with_sliders",
     "show_source",
     "survey_points",
     "use_book_style",
