@@ -15,14 +15,14 @@ execute:
   execute_notebooks: "off"
 
 parse:
-  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+  myst_enable_extensions: [amsmath, attrs_block, colon_fence, deflist, dollarmath]
 
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
   recursive_update: true
   config:
-    # Jupyter Book's own list, less Thebe (which points at a remote script), plus the last four.
+    # Jupyter Book's own list, less Thebe (which points at a remote script), plus the last five.
     extensions:
       - jupyter_book
       - myst_nb
@@ -38,6 +38,7 @@ sphinx:
       - sphinx-mathjax-offline
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
+      - support.publishing.website
     default_role: literal
     add_module_names: false
     autodoc_typehints: none
@@ -49,8 +50,7 @@ sphinx:
     html_theme_options: {navbar_persistent: []}
     html_static_path: [book/static]
     html_css_files: [book.css]
-    # Search previews fetch other pages, which browsers forbid for a book opened from disk.
-    html_show_search_summary: false
+    html_js_files: [book.js]
     bibtex_reference_style: author_year
     bibtex_default_style: plain
     # Each chapter ends with its own numbered list of references.

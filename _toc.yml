@@ -53,6 +53,7 @@ parts:
       - file: book/notebooks/birds-landscape
       - file: book/notebooks/birds-triangle
   - caption: Your turn
+    numbered: 1
     chapters:
       - file: book/notebooks/which-model
       - file: book/notebooks/own-data

@@ -23,7 +23,10 @@ from support.publishing.rendering import render
 __all__: list[str] = []
 
 _PDF = "book.pdf"
-_FOR_THE_SCREEN = "a.headerlink, .onlyprint, .sd-badge, details.hide, .remove-input .cell_input"
+_FOR_THE_SCREEN = (
+    "a.headerlink, .onlyprint, .sd-badge, details.hide, .remove-input .cell_input, "
+    ".page-links, .alphabet, .slider-controls"
+)
 _HEAD = """<!doctype html><html lang="en" data-theme="light">
 <meta charset="utf-8"><title>{title}</title>
 <link rel="stylesheet" href="../../_static/pygments.css">
@@ -129,6 +132,8 @@ def _article(folder: Path, name: str) -> Tag:
     assert isinstance(article, Tag)
     for tag in article.select(f"{_FOR_THE_SCREEN}, style, script"):
         tag.decompose()
+    for tag in article.select("details.folded"):
+        tag["open"] = ""
     for tag in article.select("[id]"):
         tag["id"] = f"{name}--{tag['id']}"
     article["id"] = name

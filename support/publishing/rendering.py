@@ -15,6 +15,7 @@ from nbformat import NotebookNode
 from support.destinations import files_in, staging
 from support.errors import PopdynError
 from support.publishing.chapters import CHAPTERS, NOTEBOOKS
+from support.publishing.companions import add_companions
 from support.publishing.hosting import repository, with_links
 from support.publishing.products import Product
 from support.publishing.solutions import without_solutions
@@ -84,12 +85,14 @@ def render(
             shutil.copyfile(root / name, source / name)
         (source / NOTEBOOKS).mkdir()
         address = repository(root)
-        for name, page in pages.items():
+        companions = scratch / "companions"
+        companions.mkdir()
+        for name, page in add_companions(root, pages, companions).items():
             shown = with_links(name, page if solutions else without_solutions(page), address)
             nbformat.write(shown, source / NOTEBOOKS / f"{name}.ipynb")
 
         site = _site(out)
-        sources = _digest(source, software())
+        sources = _digest(scratch, software())
         if site.is_made_from(sources):
             return site.folder / "index.html"
 
@@ -102,5 +105,8 @@ def render(
             log = log.split("Traceback (most")[0].strip() or log
             raise RenderError(f"jupyter-book failed:\n{log.replace(str(source), '.')}")
 
-        site.replace_with(source / "_build" / "html", sources)
+        html = source / "_build" / "html"
+        shutil.rmtree(html / "_sources")  # These are raw MyST, and have the solutions in them.
+        shutil.copytree(companions, html, dirs_exist_ok=True)
+        site.replace_with(html, sources)
     return site.folder / "index.html"

@@ -25,10 +25,10 @@ from support.data.tables.sources import is_kind, locate, read_text
 from support.destinations import check_replaceable
 from support.errors import InputError
 from support.publishing.chapters import Chapter
+from support.publishing.conversion import finished
 from support.publishing.hosting import install_cell, repository
 from support.storage import book_root, write_text
 from support.teaching.handing_out import write_all
-from support.teaching.notebooks import finished
 
 __all__ = ["make_assignment"]
 

@@ -3,20 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import nbformat
-from nbformat import NotebookNode
-
 from support.analysis import EXAMPLES
-from support.data.references import References
 from support.errors import InputError
 from support.publishing.course import Lecture, read_course
-from support.publishing.hosting import FOR_THE_BOOK_ONLY, install_cell, repository
+from support.publishing.handouts import Handouts
 from support.publishing.pages import committed_pages
 from support.storage import book_root
-from support.teaching.checking.exercises import EDITION, read_checks
 from support.teaching.guide import guide_text, is_unedited
 from support.teaching.handing_out import holds, write_all
-from support.teaching.notebooks import Converter
 
 __all__ = ["make_workspace"]
 
@@ -46,22 +40,15 @@ def make_workspace(
         )
     folder = Path(folder)
     root = book_root()
-    pages = committed_pages(root)
+    handouts = Handouts(root, committed_pages(root))
     course = read_course(root)
-    titles = {name: _title(page) for name, page in pages.items()}
-    notebooks = [name for name in pages if name not in FOR_THE_BOOK_ONLY]
+    titles = handouts.titles
+    notebooks = handouts.names
     asked = [only] if isinstance(only, str) else only
     wanted = [_chapter_called(text, notebooks, course) for text in asked] or notebooks
 
-    references = References(root / "book" / "references.bib")
-    install = install_cell(repository(root))
-
     def as_text(name: str, with_links: bool) -> str:
-        linked = set(notebooks) if with_links else set()
-        converter = Converter(references, titles, linked, read_checks(root), install)
-        notebook = converter.convert(pages[name], solutions, worksheet)
-        notebook.metadata.update(popdyn_chapter=name, popdyn_edition=EDITION)
-        return f"{nbformat.writes(notebook)}\n"
+        return handouts.text(name, with_links=with_links, solutions=solutions, worksheet=worksheet)
 
     files = {}
     for name in wanted:
@@ -83,10 +70,6 @@ def make_workspace(
     write_all(folder, files, force)
     if is_unedited(folder / GUIDE, titles, course):  # Any other README is the user's, and stays.
         write_all(folder, guide, force=True)
-
-
-def _title(page: NotebookNode) -> str:
-    return str(page.cells[0].source.partition("\n")[0].lstrip("# "))
 
 
 def _chapter_called(text: str, notebooks: Sequence[str], course: Sequence[Lecture]) -> str:

@@ -16,6 +16,7 @@ import yaml
 
 from support.errors import InputError
 from support.publishing.chapters import CHAPTERS, Chapter
+from support.publishing.handouts import EXERCISES, read_exercises
 from support.publishing.solutions import by_solution
 from support.storage import book_root
 from support.teaching.checking.comparison import compare_models
@@ -23,10 +24,8 @@ from support.teaching.checking.judgement import Judgement
 
 __all__ = ["self_check"]
 
-EXERCISES = Path("book", "exercises")
 # Students still hold the notebooks of the last release, and this file keeps their checks.
 EARLIER = EXERCISES / "earlier" / "c77bca1.yaml"
-EDITION = 2  # Stamped on the notebooks that `popdyn init` writes. Earlier ones have no stamp.
 Names = Mapping[str, Any]
 _RUN_BY_A_CHECK = {"data", "model", "block"}  # Tags of a solution's cells.
 
@@ -166,9 +165,9 @@ def evaluate(code: str, names: Names) -> Any:
 def read_checks(root: Path) -> dict[str, Check]:
     """Read every chapter's checks, keyed by the labels of their exercises."""
     return {
-        label: Check(root / CHAPTERS / f"{path.stem}.md", label, **fields)
-        for path in sorted((root / EXERCISES).glob("*.yaml"))
-        for label, fields in yaml.safe_load(path.read_bytes()).items()
+        label: Check(root / CHAPTERS / f"{name}.md", label, **fields)
+        for name, exercises in read_exercises(root).items()
+        for label, fields in exercises.items()
     }
 
 

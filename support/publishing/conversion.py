@@ -1,13 +1,17 @@
 """Turn a page of the book into a notebook that plain JupyterLab shows properly."""
 
+import base64
+import html
+import mimetypes
 import re
 from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 from nbformat import NotebookNode, v4
 
 from support.data.references import References
 from support.errors import PopdynError
-from support.teaching.checking.exercises import Check
 
 __all__: list[str] = []
 
@@ -31,8 +35,9 @@ class Converter:
         references: The bibliography.
         titles: Each page's title, keyed by its name.
         handed_out: The names of the pages that the student gets, and that can be linked to.
-        checks: The self-checks, keyed by the labels of their exercises.
+        checks: The fields of the self-checks, keyed by the labels of their exercises.
         install: The code with which any notebook that has code must open.
+        diagrams: The folder of the images that the pages show.
     """
 
     def __init__(
@@ -40,10 +45,12 @@ class Converter:
         references: References,
         titles: Mapping[str, str],
         handed_out: set[str],
-        checks: Mapping[str, Check],
+        checks: Mapping[str, Mapping[str, Any]],
         install: str,
+        diagrams: Path,
     ) -> None:
         self.checks = checks
+        self.diagrams = diagrams
         self.install = install
         self.references = references
         self.titles = titles
@@ -54,6 +61,12 @@ class Converter:
 
         In a worksheet, a cell that has `worksheet` in its metadata gives way to that instruction.
         """
+        try:
+            return self._convert(page, solutions, worksheet)
+        except (KeyError, OSError) as error:  # Such as a figure with no name, or with no file.
+            raise PopdynError(f"Its plain form needs {error}, which was not found.") from error
+
+    def _convert(self, page: NotebookNode, solutions: bool, worksheet: bool) -> NotebookNode:
         self._cited: dict[str, None] = {}
         self._figures = self._number_figures(page)
         cells: list[NotebookNode] = []
@@ -67,6 +80,7 @@ class Converter:
                     cells += self._code(cell)
                 continue
             text = _DIRECTIVE.sub(self._directive, _ROLE.sub(self._role, cell.source) + "\n")
+            text = text.replace("{.glossary}\n", "")
             text = re.sub(r"^(\S.*)\n: (.*)", r"- **\1**: \2", text, flags=re.MULTILINE)
             for part in re.split(f"({_START}.*|{_END})", text):
                 if part.startswith(_START):
@@ -89,7 +103,7 @@ class Converter:
         """Say what the check needs, and then start the solution or leave room for an answer."""
         cells = []
         if label in self.checks:
-            cells.append(v4.new_markdown_cell(f"**To check it.** {self.checks[label].ask}"))
+            cells.append(v4.new_markdown_cell(f"**To check it.** {self.checks[label]['ask']}"))
         if solutions:
             cells.append(v4.new_markdown_cell("**Solution**"))
         else:
@@ -99,7 +113,7 @@ class Converter:
     def _check(self, label: str, solutions: bool) -> list[NotebookNode]:
         if label not in self.checks:
             return []
-        answer = self.checks[label].solution if solutions else "..."
+        answer = self.checks[label]["solution"] if solutions else "..."
         return [
             v4.new_code_cell(
                 f'from support.teaching import self_check\n\nself_check("{label}", {answer})'
@@ -134,11 +148,25 @@ class Converter:
             return f"({'; '.join(works)})"
         if role == "numref":
             return f"Figure {self._figures[target]}"
+        if role == "section":
+            return self._section_link(*target.split(": ", 1))
         if role != "doc":
             raise PopdynError(f"There is no plain form for {match[0]}.")
         label, _, name = target.removesuffix(">").rpartition(" <")
         label = label or self.titles[name]
         return f"[{label}]({name}.ipynb)" if name in self.handed_out else f'"{label}" in the book'
+
+    def _section_link(self, name: str, heading: str) -> str:
+        if name not in self.handed_out:
+            return f'"{heading}", in the book\'s chapter "{self.titles[name]}"'
+        return f"[{heading}](<{name}.ipynb#{heading.replace(' ', '-')}>)"
+
+    def _image(self, path: str, description: str) -> str:
+        """An image that is held in the notebook itself, which may travel with no other file."""
+        file = self.diagrams / path.rpartition("/")[2]
+        content = base64.b64encode(file.read_bytes()).decode()
+        address = f"data:{mimetypes.guess_type(file.name)[0]};base64,{content}"
+        return f'<img alt="{html.escape(description)}" src="{address}">'
 
     def _directive(self, match: re.Match[str]) -> str:
         directive = match[1]
@@ -146,7 +174,7 @@ class Converter:
         body = match[4].strip()
         options = dict(re.findall(r"^:([\w-]+): *(.*)", match[3], re.MULTILINE))
         if directive == "figure":
-            image = f"![{options['alt']}](figures/{argument.rpartition('/')[2]})"
+            image = self._image(argument, options["alt"])
             return f"{image}\n\n*Figure {self._figures[options['name']]}.* {body}\n"
         forms = {
             "admonition": re.sub("^", "> ", f"**{argument}**\n\n{body}", flags=re.MULTILINE),
