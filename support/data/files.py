@@ -21,8 +21,12 @@ class ChecksumError(InputError):
     """The user's own copy of a data file is not the published one."""
 
 
-def fetch(name: str, *, timeout: float = 120) -> Path:
-    """Return the path of a file in `SOURCES`, downloaded if need be, with its SHA-256 checked."""
+def fetch(name: str, *, timeout: float = 600) -> Path:
+    """Return the path of a file in `SOURCES`, downloaded if need be, with its SHA-256 checked.
+
+    A busy server or a broken download is tried again, for up to `timeout` seconds in all. A
+    server that cannot be reached is given up much sooner.
+    """
     if name not in SOURCES:
         raise InputError(f"There is no data file {name!r}. The book has {', '.join(SOURCES)}.")
     source = SOURCES[name]
@@ -41,12 +45,14 @@ def fetch(name: str, *, timeout: float = 120) -> Path:
             reason = "POPDYN_OFFLINE forbids downloads"
             remedy = "Unset it"
         else:
-            from support.data.download import download  # Slow to import, and seldom needed.
+            # Slow to import, and seldom needed.
+            from support.data.download import DownloadError, download
 
-            return download(url, source.sha256, cached, timeout)
-    except ConnectionError as error:
-        reason = str(error)
-        remedy = "Check your connection"
+            try:
+                return download(url, source.sha256, cached, timeout)
+            except DownloadError as error:
+                reason = str(error)
+                remedy = error.remedy
     except OSError as error:
         reason = f"the cache cannot be written ({error})"
         remedy = "Set POPDYN_CACHE"

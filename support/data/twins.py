@@ -12,7 +12,8 @@ __all__ = ["SimulatedDataWarning"]
 
 DataChoice = Literal["auto", "real", "simulated"]
 
-AUTO_TIMEOUT = 5.0
+# Seconds for each file. A computer with no network gives up long before this.
+AUTO_TIMEOUT = 300.0
 
 
 class SimulatedDataWarning(UserWarning):

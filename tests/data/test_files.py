@@ -2,7 +2,11 @@ import csv
 import hashlib
 import os
 import socket
+import struct
 import threading
+import time
+from contextlib import suppress
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -17,6 +21,7 @@ from support.data import (
     DataUnavailableError,
     SimulatedDataWarning,
     Source,
+    download,
     fetch,
 )
 from support.data.twins import real_files
@@ -28,21 +33,54 @@ NAME = "toy.csv"
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.path)
-        mode = self.server.mode
+        # A mode is a word, a status, or a status and its Retry-After. Those in `first` come once.
+        mode = self.server.first.pop(0) if self.server.first else self.server.mode
+        if mode == "silent":
+            self.server.finished.wait(10)
+            return
+        if mode == "reset":
+            layout = "HH" if os.name == "nt" else "ii"
+            self.connection.setsockopt(
+                socket.SOL_SOCKET, socket.SO_LINGER, struct.pack(layout, 1, 0)
+            )
+            self.connection.close()
+            return
+        status, _, retry_after = mode.partition(" ")
         body = b"<html>Please log in</html>" if mode == "wrong" else CONTENT
-        self.send_response(404 if mode == "absent" else 200)
+        self.send_response(int(status) if status.isdecimal() else 200)
         self.send_header("Content-Length", str(len(body)))
+        if retry_after:
+            self.send_header("Retry-After", retry_after)
         self.end_headers()
-        self.wfile.write(body[:100] if mode in ("cut", "stall") else body)
+        self.wfile.write(body[:100])
         if mode == "stall":
             self.server.finished.wait(10)
+        if mode == "slow":
+            self.server.finished.wait(0.5)
+        if mode not in ("cut", "stall"):
+            self.wfile.write(body[100:])
+
+    def handle(self):
+        with suppress(ConnectionError):  # A client may hang up once it has seen the status.
+            super().handle()
 
     def log_message(self, *args):
         pass
 
 
 @pytest.fixture
-def server(monkeypatch, no_real_data):
+def pauses(monkeypatch):
+    """The pauses between attempts, which move the clock on and take no time."""
+    taken = []
+    monkeypatch.setattr(download, "sleep", taken.append)
+    monkeypatch.setattr(download, "monotonic", lambda: time.monotonic() + sum(taken))
+    monkeypatch.setattr(download, "_given_up", {})
+    monkeypatch.delenv("POPDYN_PROGRESS", raising=False)
+    return taken
+
+
+@pytest.fixture
+def server(monkeypatch, no_real_data, pauses):
     """A mirror on loopback, and a registry that holds only its one file."""
     for name in list(SOURCES):
         monkeypatch.delitem(SOURCES, name)
@@ -57,6 +95,7 @@ def server(monkeypatch, no_real_data):
     monkeypatch.setitem(SOURCES, NAME, source)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as httpd:
         httpd.mode, httpd.requests, httpd.finished = "good", [], threading.Event()
+        httpd.first = []
         threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setenv("POPDYN_MIRROR", f"http://127.0.0.1:{httpd.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -103,7 +142,7 @@ def test_an_altered_own_copy_is_refused_and_kept(server, monkeypatch, tmp_path, 
     [
         ("wrong", "wrong checksum"),
         ("cut", "cut short"),
-        ("absent", "answered 404"),
+        ("404", "answered 404"),
         ("stall", "did not finish"),
     ],
 )
@@ -116,12 +155,112 @@ def test_a_bad_download_says_what_to_do_and_leaves_nothing(server, mode, cause):
     assert fetch(NAME).read_bytes() == CONTENT
 
 
-def test_no_network(server, monkeypatch):
+@pytest.mark.parametrize("trouble", ["429", "403 5", "408", "500", "503", "reset", "cut"])
+def test_passing_trouble_is_waited_out_in_plain_sight(server, pauses, capsys, trouble):
+    server.first = [trouble] * 3
+    (path,) = real_files([NAME], "auto")
+    assert path.read_bytes() == CONTENT
+    assert len(pauses) == 3
+    assert pauses == sorted(pauses)
+    printed = capsys.readouterr()
+    assert printed.err.count("Waiting for toy.csv: the ") == 3
+    assert printed.out == ""
+
+
+@pytest.mark.parametrize("trouble", ["silent", "stall"])
+def test_a_time_out_is_tried_again(server, monkeypatch, pauses, trouble):
+    monkeypatch.setattr(download, "LONGEST_SILENCE", 0.7)
+    server.first = [trouble]
+    assert fetch(NAME).read_bytes() == CONTENT
+    assert len(pauses) == 1
+
+
+def test_a_slow_download_shows_that_it_is_going_on(server, monkeypatch, capsys):
+    monkeypatch.setattr(download, "BETWEEN_NOTICES", 0.05)
+    server.mode = "slow"
+    assert fetch(NAME).read_bytes() == CONTENT
+    assert len(server.requests) == 1
+    assert "Still downloading toy.csv" in capsys.readouterr().err
+
+
+def test_a_chapter_that_is_being_built_prints_no_notice(server, monkeypatch, capsys):
+    monkeypatch.setenv("POPDYN_PROGRESS", "0")
+    server.first = ["503"]
+    assert fetch(NAME).read_bytes() == CONTENT
+    assert capsys.readouterr() == ("", "")
+
+
+def test_the_wait_that_the_server_asks_for_is_kept(server, pauses):
+    date = formatdate(time.time() + 100, usegmt=True)
+    server.first = ["429 60", f"503 {date}", "429 soon", "429 -5"]
+    fetch(NAME)
+    assert 61 <= pauses[0] <= 62
+    assert 95 <= pauses[1] <= 104
+    assert 4 <= pauses[2] <= 8 <= pauses[3] <= 16
+
+
+def test_a_class_does_not_return_all_at_once(server, pauses):
+    for _ in range(5):
+        server.first = ["429 60"]
+        fetch(NAME).unlink()
+    assert len(set(pauses)) == 5
+
+
+def test_a_wait_beyond_the_deadline_is_not_begun(server, pauses):
+    server.mode = "429 3600"
+    with pytest.warns(SimulatedDataWarning, match="too many requests.*3,600 s. Wait a while"):
+        real_files([NAME], "auto")
+    assert pauses == []
+
+
+def test_a_server_that_stays_busy_is_waited_for_once(server, pauses):
+    server.mode = "503"
+    with pytest.warns(SimulatedDataWarning, match=r"503.*after \d+ attempts. Wait a while"):
+        real_files([NAME], "auto")
+    assert 230 < sum(pauses) < 300
+    attempts = len(server.requests)
+    with pytest.warns(SimulatedDataWarning, match="503"):
+        real_files([NAME], "auto")
+    assert len(server.requests) == attempts + 1
+
+    pauses.append(download.REMEMBERED_FOR)
+    server.mode, server.first = "good", ["503"]
+    assert fetch(NAME).read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize(
+    ("mode", "attempts", "cause"),
+    [
+        ("404", 1, "answered 404"),
+        ("403", 1, "answered 403"),
+        ("511", 1, "log in to the network"),
+        ("wrong", 1, "wrong checksum"),
+        ("silent", 2, "did not answer in time"),
+        ("reset", 4, "connection was dropped"),
+    ],
+)
+def test_what_waiting_will_not_mend_is_soon_given_up(server, monkeypatch, mode, attempts, cause):
+    if mode == "silent":
+        monkeypatch.setattr(download, "FIRST_PATIENCE", 0.4)
+    server.mode = mode
+    with pytest.raises(DataUnavailableError, match=cause):
+        fetch(NAME)
+    assert len(server.requests) == attempts
+
+
+def test_a_mirror_that_is_no_address(server, monkeypatch):
+    monkeypatch.setenv("POPDYN_MIRROR", "a folder")
+    with pytest.raises(DataUnavailableError, match="Check POPDYN_MIRROR"):
+        fetch(NAME)
+
+
+def test_no_network(server, monkeypatch, pauses):
     with socket.socket() as deaf:  # Our own port, bound but not listening.
         deaf.bind(("127.0.0.1", 0))
         monkeypatch.setenv("POPDYN_MIRROR", f"http://127.0.0.1:{deaf.getsockname()[1]}")
         with pytest.raises(DataUnavailableError, match="Check your connection"):
-            fetch(NAME, timeout=10)
+            fetch(NAME)
+    assert sum(pauses) <= 2
     assert cached_files() == []
 
 
@@ -150,7 +289,7 @@ def test_a_cache_that_cannot_be_written(server, monkeypatch, tmp_path):
 
 
 def test_only_auto_falls_back_and_it_says_so(server):
-    server.mode = "absent"
+    server.mode = "404"
     assert real_files([NAME], "simulated") is None
     assert server.requests == []
     with pytest.warns(SimulatedDataWarning, match="Using simulated data.*404"):
