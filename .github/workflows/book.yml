@@ -14,21 +14,22 @@ permissions:
 env:
   POPDYN_CACHE: ${{ github.workspace }}/.cache/popdyn
   POPDYN_REQUIRE_DATA: "1"
+  PYTHON: python # The one from setup-python. Left to choose, run.py prefers the runner's own 3.12.
 
 jobs:
   test:
     runs-on: ubuntu-latest
     timeout-minutes: 90
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.12"
       - run: python run.py popdyn data --fetch
       - run: python run.py lint
       - run: python run.py test --all
 
-  # We have never been able to try these systems, so no job waits for this one.
+  # Other systems, and Colab's Python. No job waits for this one.
   elsewhere:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 90
@@ -36,12 +37,15 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        os: [macos-latest, windows-latest]
+        include:
+          - {os: macos-latest, python: "3.12"}
+          - {os: windows-latest, python: "3.12"}
+          - {os: ubuntu-latest, python: "3.13"}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
-          python-version: "3.12"
+          python-version: ${{ matrix.python }}
       - run: python run.py popdyn data --fetch
       - run: python run.py test --all
 
@@ -51,13 +55,13 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 90
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.12"
       - run: python run.py popdyn data --fetch
       # pip reports that these break our caps, and goes on. It keeps to their caps on each other.
-      - run: .venv/bin/python -m pip install --upgrade pymc pytensor nutpie numba llvmlite arviz
+      - run: .venv/bin/python -m pip install --upgrade pymc pytensor nutpie numba llvmlite arviz xarray
       - run: .venv/bin/python -m pip list
       - run: python run.py test --all
 
@@ -68,8 +72,8 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 240
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.12"
       - if: github.event_name == 'push'
@@ -79,7 +83,7 @@ jobs:
       - run: python run.py slides --out _build/html
       - run: python run.py pdf --out _build/html
         continue-on-error: true
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
@@ -96,7 +100,7 @@ jobs:
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
 
   # Colab opens only what is on GitHub, so the students' notebooks are kept on the branch `course`.
   course:
@@ -106,13 +110,11 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.12"
       - run: python run.py popdyn init course
-      # Colab has no folder beside a notebook, so the diagrams need their whole address.
-      - run: sed -i "s|](figures/|](https://raw.githubusercontent.com/$GITHUB_REPOSITORY/course/figures/|" course/*.ipynb
       - run: |
           git config user.name github-actions
           git config user.email github-actions@github.com
