@@ -3,6 +3,8 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,6 +53,7 @@ def commands_in(block):
 def plain(text, hide_numbers):
     if hide_numbers:
         text = re.sub(r"(?<![\w.])[-+]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?", "#", text)
+        text = re.sub(r"#(,#)+", "#", text)  # In a CSV, "0,1" was one number and "0.5,1" two.
     return " ".join(text.split())
 
 
@@ -73,10 +76,12 @@ def first_missing(shown, printed, hide_numbers):
         ("phi   -0.1", True, None),
         ("phi 0.56\n...\n294 birds", False, "294 birds"),
         ("psi 0.56", True, "psi #"),
+        ("sizes 0.1,2.5,0.7", True, None),
     ],
 )
 def test_a_wrong_output_is_noticed(shown, hide_numbers, missing):
-    assert first_missing(shown, "Read 294 birds.\np 0.9\nphi 0.56\n", hide_numbers) == missing
+    printed = "Read 294 birds.\np 0.9\nphi 0.56\nsizes 0,2.5,1\n"
+    assert first_missing(shown, printed, hide_numbers) == missing
 
 
 @pytest.mark.parametrize("page", PAGES[1:], ids=[page.stem for page in PAGES[1:]])
@@ -115,24 +120,78 @@ def test_every_link_leads_to_its_file_and_heading(page):
             assert anchor in anchors, link
 
 
-@pytest.mark.slow
-@each_page
-def test_its_commands_print_what_it_shows(page, tmp_path, monkeypatch, command_line, need_real):
-    need_real()
+@pytest.fixture
+def readers_folder(tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "100")
+
+
+def write_if_a_file(block):
+    if block.comment.startswith("file: "):
+        path = Path(block.comment.removeprefix("file: "))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(block.text, "utf-8")
+
+
+def run_python(*arguments):
+    run = subprocess.run(
+        [sys.executable, *arguments], capture_output=True, encoding="utf-8", check=False
+    )
+    return run.returncode, run.stdout, run.stderr
+
+
+def assert_prints(words, shown, command_line):
+    """Run `popdyn` or a Python script, and return what it wrote to standard error.
+
+    That may be shown after the output or, as on a terminal, with its opening notes before it.
+    """
+    program, *arguments = words
+    assert program in ("popdyn", "python")
+    run = command_line if program == "popdyn" else run_python
+    status, printed, errors = run(*arguments)
+    assert bool(status) == ("Error:" in shown), errors
+    hide_numbers = program == "python" or arguments[0] in DRAW_AT_RANDOM
+    notes = re.match(r"(Note: .*\n)*", errors)[0]
+    as_on_a_terminal = notes + printed + errors.removeprefix(notes)
+    if first_missing(shown, printed + errors, hide_numbers) is not None:
+        missing = first_missing(shown, as_on_a_terminal, hide_numbers)
+        assert missing is None, f"{arguments} printed:\n{as_on_a_terminal}"
+    return errors
+
+
+@pytest.mark.slow
+@each_page
+def test_a_page_prints_what_it_shows(page, readers_folder, command_line, need_real):
+    need_real()
     names = {}
     for block in blocks_of(page):
         if block.comment.startswith("file: "):
-            Path(block.comment.removeprefix("file: ")).write_text(block.text, "utf-8")
+            write_if_a_file(block)
+        elif block.comment.startswith("from: "):
+            text = Path(block.comment.removeprefix("from: ")).read_text("utf-8")
+            assert first_missing(block.text, text, hide_numbers=True) is None, block.comment
         elif block.is_run and block.language == "python":
             exec(block.text, names)
         elif block.is_run:
-            for (program, *arguments), shown in commands_in(block):
-                assert program == "popdyn"
-                status, printed, errors = command_line(*arguments)
-                assert bool(status) == ("Error:" in shown), errors
-                hide_numbers = arguments[0] in DRAW_AT_RANDOM
-                missing = first_missing(shown, printed + errors, hide_numbers)
-                assert missing is None, f"{arguments} printed:\n{printed}{errors}"
+            for words, shown in commands_in(block):
+                assert_prints(words, shown, command_line)
+
+
+def test_every_layout_is_read_with_no_warning_but_those_shown(readers_folder, command_line):
+    """This samples nothing and needs no real data, so it is among the quick tests."""
+    blocks = blocks_of(ROOT / "docs" / "your-data.md")
+    layouts = [block.comment for block in blocks if block.language == "csv"]
+    assert len(layouts) > 10
+    assert all(comment.startswith(("file: ", "from: ")) for comment in layouts)
+
+    checked = set()
+    for block in blocks:
+        write_if_a_file(block)
+        for words, shown in commands_in(block) if block.language == "console" else []:
+            if words[:2] == ["popdyn", "check"]:
+                errors = assert_prints(words, shown, command_line)
+                assert errors.count("Warning:") == shown.count("Warning:"), errors
+                assert "applies to nothing" not in errors
+                checked.update(f"file: {word}" for word in words)
+    assert {comment for comment in layouts if comment.startswith("file: ")} <= checked
