@@ -2,8 +2,10 @@
 
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from playwright.sync_api import Browser, Error, sync_playwright
 
@@ -19,10 +21,36 @@ class NoBrowserError(PopdynError):
     """None could be started."""
 
 
+def usual_places(system: str) -> list[Path]:
+    """Where Chromium's installers put it, off the PATH. `system` is a value of `sys.platform`.
+
+    Playwright itself knows where Chrome and Edge are, unless a Mac's user has a private copy.
+    """
+    if system == "darwin":
+        folders = Path("/Applications"), Path.home() / "Applications"
+        names = "Chromium", "Google Chrome", "Microsoft Edge"
+        return [
+            folder / f"{name}.app" / "Contents" / "MacOS" / name
+            for name in names
+            for folder in folders
+        ]
+    if system == "win32":
+        variables = "LOCALAPPDATA", "PROGRAMFILES", "PROGRAMFILES(X86)"
+        return [
+            Path(os.environ[variable], "Chromium", "Application", "chrome.exe")
+            for variable in variables
+            if os.environ.get(variable)
+        ]
+    return []
+
+
 @contextmanager
 def open_browser() -> Iterator[Browser]:
-    """`POPDYN_BROWSER`, or else one on the PATH, or else Chrome or Edge in its usual place."""
+    """`POPDYN_BROWSER`, or else a browser on the PATH, or else one in its usual place."""
     choices = [{"executable_path": path} for path in map(shutil.which, _NAMES) if path]
+    for place in usual_places(sys.platform):
+        if place.is_file():
+            choices.append({"executable_path": str(place)})
     choices += [{"channel": "chrome"}, {"channel": "msedge"}]
     if chosen := os.environ.get("POPDYN_BROWSER"):
         choices = [{"executable_path": chosen}]

@@ -27,13 +27,26 @@ import importlib.util
 import sys
 
 if "google.colab" in sys.modules and not importlib.util.find_spec("support"):
+    import contextlib
     import glob
+    import importlib.metadata
     import subprocess
 
     sources = {sources}
     if not sources:
         raise SystemExit("Upload the popdyn_book wheel from your teacher, and run this again.")
-    subprocess.run([sys.executable, "-m", "pip", "install", "-q", sources[0]], check=True)
+    # Colab needs its own versions of its kernel and widgets, so pip is told to keep them.
+    kernel = ["ipykernel", "ipython", "jupyter-client", "jupyter-core", "jupyter-server"]
+    kernel += ["notebook", "pyzmq", "tornado", "traitlets", "ipywidgets", "widgetsnbextension"]
+    command = [sys.executable, "-m", "pip", "install", "-q"]
+    for library in kernel:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            command.append(f"{{library}}=={{importlib.metadata.version(library)}}")
+    print("Installing, which may take a few minutes.")
+    try:
+        subprocess.run([*command, sources[0]], check=True, capture_output=True, text=True)
+    except subprocess.CalledProcessError as error:
+        raise SystemExit(f"The installation failed. pip said:\\n{{error.stderr}}") from None
     raise SystemExit("Installed. Choose Runtime > Restart session and run all.")"""
 
 
