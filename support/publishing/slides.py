@@ -3,12 +3,14 @@
 import html
 import re
 import shutil
+import textwrap
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from string import Template
 
 import pygments
+from bs4 import BeautifulSoup
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from nbformat import NotebookNode
@@ -37,6 +39,7 @@ _REDIRECT = '<!doctype html><meta http-equiv="refresh" content="0; url={0}"><a h
 _TITLE = re.compile(r"^# (.+)$", re.MULTILINE)
 _BLOCK = re.compile(r"^\{\{(figure|code|output) (.+)\}\}$", re.MULTILINE)
 _NUMBER = re.compile(r"\{\{([\w-]+): ([^{}]+)\}\}")
+_MATHS_AND_PUNCTUATION = re.compile(r'<span class="math inline">[^<]*</span>[.,:;?]')
 _LIBRARIES = {
     "sphinx_revealjs": {
         "_static/revealjs/dist/reveal.js": "reveal.js",
@@ -204,7 +207,10 @@ def _render(text: str, excerpts: Excerpts, folder: Path) -> str:
     rendered = _MARKDOWN.render(passages[0])
     for kind, argument, passage in zip(parts[1::3], parts[2::3], passages[1:], strict=True):
         rendered += _block(kind, argument, excerpts, folder) + _MARKDOWN.render(passage)
-    return str(rendered)
+    # A paragraph that starts with "Key:" says what the marks in a figure or a table are.
+    rendered = rendered.replace("<p>Key: ", '<p class="key">')
+    # A browser would otherwise break a line between a symbol and its full stop.
+    return _MATHS_AND_PUNCTUATION.sub(r'<span class="unbroken">\g<0></span>', rendered)
 
 
 def _block(kind: str, what: str, excerpts: Excerpts, folder: Path) -> str:
@@ -220,12 +226,42 @@ def _block(kind: str, what: str, excerpts: Excerpts, folder: Path) -> str:
         lines = re.search(rf"(?m)^.*{re.escape(first)}(?s:.*?){re.escape(last)}.*", cell.source)
         if not lines:
             raise InputError(f"{last!r} does not follow {first!r} in that cell of {chapter}.")
-        return f"<pre><code>{_highlighted(lines[0] if through else cell.source)}</code></pre>"
+        source = textwrap.dedent(lines[0]) if through else cell.source
+        return f"<pre><code>{_highlighted(source)}</code></pre>"
+    return _outputs(cell)
+
+
+def _outputs(cell: NotebookNode) -> str:
+    """Return the HTML of a cell's tables and text. Consecutive pieces of text share one box."""
     shown = []
     for output in cell.outputs:
         text = output.get("text") or output.data["text/plain"]
         table = re.search(r"(?s)<table.*</table>", output.get("data", {}).get("text/html", ""))
-        shown.append(
-            table[0] if table else f'<pre class="output">{html.escape(text.strip())}</pre>'
-        )
-    return "".join(shown)
+        if table:
+            shown.append(_with_index_names_in_header(table[0]))
+        else:
+            shown.append(f'<pre class="output">{html.escape(text.strip())}</pre>')
+    return "".join(shown).replace('</pre><pre class="output">', "\n")
+
+
+def _with_index_names_in_header(table: str) -> str:
+    """Move the names of a table's index up beside its columns' headings.
+
+    pandas gives those names a row of their own, which looks like a row with no data.
+    """
+    soup = BeautifulSoup(table, "html.parser")
+    header_rows = soup.select("thead tr")
+    if len(header_rows) < 2:
+        return table
+    index_levels = len(soup.select("tbody tr:first-child th"))
+    names = [cell.get_text(strip=True) for cell in header_rows[-1].select("th")]
+    if any(names[index_levels:]):  # The last row heads the columns, so the index has no names.
+        return table
+    for corner, name in zip(header_rows[-2].select("th"), names[:index_levels], strict=False):
+        name_of_columns = corner.get_text(strip=True)
+        if name and name_of_columns:
+            corner.string = f"{name} ↓ {name_of_columns} →"
+        elif name:
+            corner.string = name
+    header_rows[-1].decompose()
+    return str(soup)

@@ -1,13 +1,17 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
 from nbformat import v4
 
 from support import InputError
-from support.publishing.course import SLIDES
+from support.publishing.course import SLIDES, read_course
 from support.publishing.excerpts import Excerpts
-from support.publishing.slides import make_slides
+from support.publishing.pages import committed_pages
+from support.publishing.slides import _outputs, make_slides, write_decks
+from support.publishing.solutions import without_solutions
 
 DECKS = sorted((Path(__file__).parents[2] / SLIDES).glob("*.md"))
 
@@ -28,6 +32,30 @@ def test_a_deck_has_notes_two_questions_and_its_chapters_results(deck):
     assert text.count("## Question for the room") == 2
     assert "{{figure " in text
     assert "{{code " in text
+
+
+@pytest.mark.parametrize("deck", DECKS, ids=lambda deck: deck.stem)
+def test_a_deck_does_not_type_its_own_week_or_title(deck):
+    assert not re.match(r"#|Week \d|An option", deck.read_text("utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("index", "columns", "header"),
+    [
+        (pd.Index(["a"]), pd.Index(["x"]), [["", "x"]]),
+        (pd.Index(["a"], name="fit"), pd.Index(["x"]), [["fit", "x"]]),
+        (pd.Index(["a"], name="from"), pd.Index(["x"], name="to"), [["from ↓ to →", "x"]]),
+        (pd.Index([("a", "b")], name=("sex", "age")), pd.Index(["x"]), [["sex", "age", "x"]]),
+        (pd.Index(["a"]), pd.Index([("x", "y")]), [["", "x"], ["", "y"]]),
+        (pd.Index(["a"], name="fit"), pd.Index([("x", "y")]), [["", "x"], ["fit", "y"]]),
+    ],
+)
+def test_the_name_of_a_tables_index_has_no_row_of_its_own(index, columns, header):
+    table = pd.DataFrame([[7]], index=index, columns=columns)
+    output = v4.new_output("display_data", {"text/html": table.to_html(), "text/plain": "table"})
+    shown = BeautifulSoup(_outputs(v4.new_code_cell(outputs=[output])), "html.parser")
+    assert [[cell.text for cell in row("th")] for row in shown.select("thead tr")] == header
+    assert shown.td.text == "7"
 
 
 def test_a_number_is_found_by_the_words_around_it(tmp_path):
@@ -66,3 +94,26 @@ def test_the_index_has_the_weeks_and_a_deck_that_moved_keeps_its_old_address(roo
             assert moved[1].partition("-")[2] == f"{name.partition('-')[2]}.html"
             page = (index.parent / moved[1]).read_text("utf-8")
         assert "Question for the room" in page
+        assert "Read the chapter" not in page
+    assert "welcome.html" not in index.read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_decks_in_a_site_link_to_the_book_and_need_no_solutions(root, tmp_path):
+    pages = {name: without_solutions(page) for name, page in committed_pages(root).items()}
+    folder = tmp_path / "lectures"
+    write_decks(root, pages, folder, book="../book/notebooks")
+    index = (folder / "index.html").read_text("utf-8")
+    assert 'href="../book/notebooks/welcome.html"' in index
+    for lecture in read_course(root):
+        name = f"{lecture.deck.stem}.html"
+        deck = BeautifulSoup((folder / name).read_text("utf-8"), "html.parser")
+        links = [link["href"] for link in deck.select("nav a")]
+        assert links == ["index.html", f"../book/notebooks/{lecture.chapter}.html"]
+        assert f'href="{name}"' in index
+
+        week = f"Week {lecture.week}" if lecture.week else "Option"
+        chapter = (root / "book" / "chapters" / f"{lecture.chapter}.md").read_text("utf-8")
+        assert f"\n# {deck.h1.text}\n" in chapter
+        assert deck.select_one(".title .week").text == week
+        assert deck.title.text == f"{week}. {deck.h1.text}"
