@@ -19,6 +19,7 @@ from matplotlib import style
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 from PIL import Image
 
 from support.errors import InputError
@@ -145,6 +146,7 @@ def plot_with_sliders(
             layers.append(artists)
 
         _add_legend(figure, axes)
+        _fix_ticks(figure, axes)
         png = _still_picture(figure, layers, start)
         svg = _all_positions(figure, layers)
 
@@ -186,6 +188,13 @@ def _add_legend(figure: Figure, axes: Axes) -> None:
     by_label = dict(zip(labels, handles, strict=True))  # Each position repeats the labels.
     if by_label:
         figure.legend(by_label.values(), by_label.keys(), loc="outside upper center", ncols=3)
+
+
+def _fix_ticks(figure: Figure, axes: Axes) -> None:
+    """Otherwise the layout can change the ticks, and wider ones push a label off the figure."""
+    figure.draw_without_rendering()
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(FixedLocator(list(axis.get_majorticklocs())))
 
 
 def _still_picture(figure: Figure, layers: list[list[Artist]], start: int) -> bytes:

@@ -129,3 +129,12 @@ def test_too_few_or_too_many_positions_are_refused(sliders):
 def test_a_drawing_without_a_readout_is_refused():
     with pytest.raises(InputError, match="must return a sentence"):
         plots.plot_with_sliders([HEIGHT], set_up, lambda axes, height: None, "")
+
+
+def test_an_axis_label_stays_in_the_picture_when_the_layout_changes_the_ticks():
+    def set_up_tall(axes):
+        axes.set(xlim=(-100, 100), ylim=(0, 17.6), xlabel="Change", ylabel="Per cent of futures")
+
+    tall = plots.plot_with_sliders([HEIGHT, SIDE], set_up_tall, draw, "")
+    left_edge = np.array(Image.open(io.BytesIO(tall.png)).convert("L"))[:, :2]
+    assert left_edge.min() > 240
