@@ -123,6 +123,7 @@ def test_every_link_leads_to_its_file_and_heading(page):
 @pytest.fixture
 def readers_folder(tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
+    shutil.copytree(EXAMPLES, tmp_path / EXAMPLES.relative_to(ROOT))  # The README starts there.
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "100")
 

@@ -1,9 +1,10 @@
-// What the pages need on a narrow screen. book.css has the styles.
+// What the pages need on a narrow screen, or when opened from disk. book.css has the styles.
 "use strict";
 
 const SCROLLING = [
   "pre",
   "div.math",
+  "div.math mjx-container",
   ".output.text_html",
   ".pst-scrollable-table-container",
   ".figure-frame",
@@ -29,39 +30,66 @@ function frameFigure(image) {
 
 // Printed sentences may wrap, but wrapping would shuffle the columns of a printed table.
 function letSentencesWrap(output) {
-  if (!/\S {2,}\S|^ +\S/m.test(output.textContent)) output.classList.add("sentences");
+  if (!/\S {2,}\S/.test(output.textContent)) output.classList.add("sentences");
 }
 
 // A box has a bar of arrows down its right side for as long as there is more to see there.
 function cueScrolling(box) {
-  const update = () => {
-    const bar = box.classList.contains("has-more") ? box.offsetWidth - box.clientWidth : 0;
-    const isCut = box.scrollWidth > box.clientWidth + bar + 1;
-    const hidden = box.scrollWidth - box.clientWidth - box.scrollLeft;
-    box.classList.toggle("has-more", isCut && hidden > bar + 1);
-    if (isCut) box.tabIndex = 0; // So that the arrow keys can scroll it.
-  };
-  box.addEventListener("scroll", update, { passive: true });
-  return update;
+  const bar = box.classList.contains("has-more") ? box.offsetWidth - box.clientWidth : 0;
+  const beyondTheBar = box.scrollWidth - box.clientWidth - bar;
+  box.classList.toggle("has-more", beyondTheBar - box.scrollLeft > 1);
+  if (beyondTheBar > 1) box.tabIndex = 0; // So that the arrow keys can scroll it.
+}
+
+function cueAllScrolling() {
+  document.querySelectorAll(`article :is(${SCROLLING})`).forEach(cueScrolling);
+}
+
+// From disk, a browser shows a linked notebook as text. It will run the notebook's script, though,
+// which hands the same text to `saveNotebook`.
+function offerDownload(link) {
+  link.download = "";
+  if (location.protocol !== "file:") return;
+  link.addEventListener("click", (event) => {
+    event.preventDefault();
+    const script = document.createElement("script");
+    script.src = `${link.href}.js`;
+    document.head.append(script);
+  });
+}
+
+function saveNotebook(name, text) {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(new Blob([text], { type: "application/x-ipynb+json" }));
+  link.download = name;
+  link.click();
 }
 
 document.addEventListener("DOMContentLoaded", () => {
-  const all = (selector) => [...document.querySelectorAll(selector)];
-  all("article figure img").forEach(frameFigure);
+  const all = (selector) => document.querySelectorAll(selector);
+  all("article figure > img, article figure > a > img").forEach(frameFigure);
   all("div.cell_output pre").forEach(letSentencesWrap);
-  all("a.btn-download-source-button").forEach((link) => (link.download = ""));
+  all("a[href$='.ipynb'][href*='_sources/']").forEach(offerDownload);
+  all("div.citation").forEach((citation) => citation.setAttribute("role", "listitem"));
 
-  const updates = all(`article :is(${SCROLLING})`).map(cueScrolling);
-  const updateAll = () => updates.forEach((update) => update());
-  new ResizeObserver(() => requestAnimationFrame(updateAll)).observe(all("article")[0]);
-  window.addEventListener("load", async () => {
-    await window.MathJax?.startup?.promise;
-    await document.fonts.ready;
-    updateAll();
-  });
+  // The article changes its size when the screen does, and when a solution is opened.
+  const resizing = new ResizeObserver(() => requestAnimationFrame(cueAllScrolling));
+  all("article").forEach((article) => resizing.observe(article));
+});
 
-  // The drawer of contents would otherwise stay open over the section that was chosen from it.
-  document.addEventListener("click", (event) => {
-    event.target.closest("dialog[open] a[href^='#']")?.closest("dialog").close();
-  });
+window.addEventListener("load", async () => {
+  await window.MathJax?.startup?.promise;
+  await document.fonts.ready;
+  cueAllScrolling();
+});
+
+document.addEventListener(
+  "scroll",
+  ({ target }) => target.matches?.(SCROLLING) && cueScrolling(target),
+  { capture: true, passive: true },
+);
+
+// The drawer of contents would otherwise stay open over the section that was chosen from it.
+document.addEventListener("click", (event) => {
+  event.target.closest("dialog[open] a[href^='#']")?.closest("dialog").close();
 });

@@ -15,8 +15,9 @@ const SPELLINGS = [
   [/^grey/, "gray"],
 ];
 
-// Sections that only repeat or list what the others explain.
-const SECONDARY = /^(Summary|Further reading|Exercises|References|What is in it)$/;
+// Sections and pages that mostly repeat or list what the others explain.
+const SECONDARY_SECTION = /^(Summary|Further reading|Exercises|References)$/;
+const SECONDARY_PAGE = /\/(bibliography|credits|exam|instructors|replication)\.html$/;
 
 const parts = (word) =>
   word
@@ -62,10 +63,11 @@ class BookSearch {
     const builder = new lunr.Builder(); // Its pipeline is empty, since we give it finished terms.
     builder.field("title", { boost: 6 });
     builder.field("chapter");
-    builder.field("text");
+    builder.field("prose");
+    builder.field("code", { boost: 0.3 });
     entries.forEach((entry, id) => {
-      const text = entry.passages.map(([, passage]) => passage).join("\n");
-      const fields = { title: entry.title, chapter: entry.chapter, text };
+      const fields = { title: entry.title, chapter: entry.chapter, prose: "", code: "" };
+      for (const [, text, isCode] of entry.passages) fields[isCode ? "code" : "prose"] += `${text} `;
       const document = { id };
       for (const [field, content] of Object.entries(fields)) document[field] = termsIn(content);
       builder.add(document);
@@ -102,7 +104,8 @@ class BookSearch {
       Object.assign(match, bestPassage(match, phrase));
       if (match.hasPhrase) match.score *= 2;
       if (match.entry.kind === "term") match.score *= 1.5;
-      if (SECONDARY.test(match.entry.title)) match.score *= 0.3;
+      if (SECONDARY_SECTION.test(match.entry.title)) match.score *= 0.3;
+      if (SECONDARY_PAGE.test(match.entry.page)) match.score *= 0.5;
     }
     matches.sort((a, b) => a.tier - b.tier || b.score - a.score);
     return { matches, isComplete };

@@ -2,6 +2,7 @@
 
 import copy
 import html
+import json
 import re
 import shutil
 import warnings
@@ -49,10 +50,15 @@ def _write_downloads(handouts: Handouts, folder: Path) -> set[str]:
     written = set()
     for name in handouts.names:
         try:
-            write_text(folder / f"{name}.ipynb", handouts.text(name, with_links=False))
-            written.add(name)
+            text = handouts.text(name, with_links=False)
         except PopdynError as error:
             warnings.warn(f"{name} will have no notebook to download. {error}", stacklevel=1)
+            continue
+        file = f"{name}.ipynb"
+        write_text(folder / file, text)
+        # book/static/book.js says why a site that is opened from disk needs it as a script too.
+        write_text(folder / f"{file}.js", f"saveNotebook({json.dumps(file)}, {json.dumps(text)});")
+        written.add(name)
     return written
 
 
@@ -76,7 +82,8 @@ def _with_links(
 ) -> NotebookNode:
     """A copy of the page, with a row of links under its title."""
     page = copy.deepcopy(page)
-    page.metadata["has_handout"] = has_download
+    if has_download:
+        page.metadata["has_handout"] = True  # The extension in `website` looks for this.
     links = []
     if has_download and any(cell.cell_type == "code" for cell in page.cells):
         links.append(_link(DOWNLOADS / f"{name}.ipynb", "Download the notebook", " download"))

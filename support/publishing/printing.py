@@ -25,7 +25,7 @@ __all__: list[str] = []
 _PDF = "book.pdf"
 _FOR_THE_SCREEN = (
     "a.headerlink, .onlyprint, .sd-badge, details.hide, .remove-input .cell_input, "
-    ".page-links, .alphabet, .slider-controls"
+    ".page-links, .alphabet, .slider-controls, .slider-live"
 )
 _HEAD = """<!doctype html><html lang="en" data-theme="light">
 <meta charset="utf-8"><title>{title}</title>

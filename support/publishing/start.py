@@ -46,5 +46,5 @@ def start(root: Path, out: Path, console: Console, launcher: str | None) -> None
         f"  Fit the gray whales, with a report:  {popdyn} fit trend --out whales\n"
         f"  Fit your own year,count file:        {popdyn} fit trend counts.csv --out my-fit\n"
         f"  Get the students' notebooks:         {popdyn} init course\n"
-        f"  Recompute it all, in half an hour:   {whole_book}"
+        f"  Recompute it all, which is slow:     {whole_book}"
     )

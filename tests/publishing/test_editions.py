@@ -8,7 +8,7 @@ from unittest.mock import Mock
 import pytest
 import yaml
 
-from support import InputError
+from support import InputError, PopdynError
 from support.publishing.hosting import install_cell, repository
 from support.publishing.pages import committed_pages
 from support.publishing.solutions import without_solutions
@@ -97,3 +97,20 @@ def test_the_first_cell_installs_only_on_colab_and_never_by_name(monkeypatch, tm
             exec(install_cell("a/b"), {})
         assert pip.call_args.args[0][-1] == wanted
         (tmp_path / "popdyn_book-1-py3-none-any.whl").touch()
+
+
+@pytest.mark.slow
+def test_a_page_with_no_plain_form_is_built_without_its_download(book):
+    book.source("two").write_text("# Two\n\n```{note}\nA teacher's own aside.\n```\n")
+    with pytest.warns(UserWarning, match="two will have no notebook.*note"):
+        book.build()
+    assert "own aside" in book.html("two")
+    assert "two.ipynb" not in book.html("two")
+    assert "one.ipynb" in book.html("one")
+
+
+@pytest.mark.slow
+def test_a_link_to_a_heading_that_has_gone_stops_the_build(book):
+    book.source("two").write_text("# Two\n\n## It's here\n\n{section}`two: It's gone`\n")
+    with pytest.raises(PopdynError, match="two: It's gone"):
+        book.build()

@@ -102,7 +102,8 @@ def test_the_sites_search_holds_the_words_of_a_message(book):
     write_failing_page(book)
     book.build()
     assert "JSONDecodeError: Expecting property name" in book.html("one")
-    assert '"jsondecodeerror"' in (book.out / "html" / "searchindex.js").read_text()
+    index = (book.out / "html" / "searchindex.js").read_text()
+    assert "JSONDecodeError: Expecting property name" in index
 
 
 @pytest.mark.parametrize(

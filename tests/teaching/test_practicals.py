@@ -81,8 +81,8 @@ def test_one_week_comes_alone_with_its_figures_and_a_guide(tmp_path, command_lin
     assert [path.name for path in tmp_path.glob("*.ipynb")] == ["dippers.ipynb"]
     assert "| 8 | [" in (tmp_path / "README.md").read_text("utf-8")
     prose = "".join(cell.source for cell in cells(tmp_path / "dippers.ipynb", "markdown"))
-    for target in re.findall(r"\]\(((?!http)[^)]+)\)", prose):
-        assert (tmp_path / target).is_file()
+    assert re.findall(r"\]\(((?!http)[^)]+)\)", prose) == []
+    assert 'src="data:image/svg+xml;base64,' in prose
 
 
 @pytest.mark.parametrize("asked", ["diper", "11", "exam", ""])

@@ -28,8 +28,12 @@ def test_no_myst_is_left_and_every_link_leads_somewhere(folders):
     for path in [path for folder in folders for path in folder.glob("*.ipynb")]:
         prose = text(path)
         assert not re.search(r"```\{|\{[\w:]+\}`|^:\w*:? |^\+\+\+|\x00", prose, re.M), path
-        for target in re.findall(r"\]\(((?!http)[^)]+)\)", prose):
-            assert (path.parent / target).is_file(), (path, target)
+        for target in re.findall(r"\]\((<[^>]+>|(?!http)[^)]+)\)", prose):
+            name, _, anchor = target.strip("<>").partition("#")
+            assert (path.parent / name).is_file(), (path, target)
+            if anchor:  # JupyterLab's anchor is the heading, with hyphens for its spaces.
+                headings = re.findall(r"(?m)^#+ (.*)", text(path.parent / name))
+                assert anchor in [heading.replace(" ", "-") for heading in headings], target
 
 
 def test_citations_and_exercises_read_as_text(folders):
