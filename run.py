@@ -8,6 +8,7 @@ that, and installs the pinned libraries there. Further arguments go to the task'
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import json
 import os
@@ -175,13 +176,15 @@ def candidates() -> list[list[str]]:
         if sys.version_info[1] == minor:
             commands.append([sys.executable])
         commands += [[f"python3.{minor}"], ["py", f"-3.{minor}"]]
-        paths = [
-            *pyenv.glob(f"3.{minor}.*/bin/python"),
-            *uv.glob(f"cpython-3.{minor}.*/bin/python3"),
-            *windows.glob(f"Python3{minor}/python.exe"),  # x64, where `py` may prefer ARM64.
-            *Path("/opt/homebrew/bin").glob(f"python3.{minor}"),  # Never an Intel build.
-        ]
-        commands += [[str(path)] for path in paths]
+        places = {
+            pyenv: f"3.{minor}.*/bin/python",
+            uv: f"cpython-3.{minor}.*/bin/python3",
+            windows: f"Python3{minor}/python.exe",  # x64, where `py` may prefer ARM64.
+            Path("/opt/homebrew/bin"): f"python3.{minor}",  # Never an Intel build.
+        }
+        for folder, pattern in places.items():
+            with contextlib.suppress(OSError):  # The folder may be another user's.
+                commands += [[str(path)] for path in folder.glob(pattern)]
     return [*commands, [sys.executable], ["python3"], ["python"]]
 
 

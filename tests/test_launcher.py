@@ -246,3 +246,14 @@ def test_a_container_is_rebuilt_around_the_students_work(root, tmp_path, content
     work = contents(tmp_path / "course")
     create()
     assert contents(tmp_path / "course") == work
+
+
+def test_a_folder_that_may_not_be_read_is_passed_over(root, monkeypatch):
+    def refuse(folder, pattern):
+        raise PermissionError(13, "Permission denied", str(folder))
+
+    find_python = runpy.run_path(str(root / "run.py"))["find_python"]
+    monkeypatch.delenv("PYTHON", raising=False)
+    monkeypatch.setattr("pathlib.Path.glob", refuse)
+    version = subprocess.check_output([*find_python(), "--version"])
+    assert version.startswith((b"Python 3.12", b"Python 3.13", b"Python 3.14"))
