@@ -26,6 +26,20 @@ function frameFigure(image) {
   };
   keepReadable();
   image.addEventListener("load", keepReadable);
+  frame.after(sizeButton(frame));
+}
+
+// A comparison across a figure needs all of it at once, however small its labels then are.
+function sizeButton(frame) {
+  const button = document.createElement("button");
+  button.className = "figure-size";
+  button.textContent = "Fit the figure to the screen";
+  button.addEventListener("click", () => {
+    const isWhole = frame.classList.toggle("whole");
+    button.textContent = isWhole ? "Enlarge the figure" : "Fit the figure to the screen";
+    cueScrolling([frame]);
+  });
+  return button;
 }
 
 // Printed sentences may wrap, but wrapping would shuffle the columns of a printed table.
@@ -34,15 +48,17 @@ function letSentencesWrap(output) {
 }
 
 // A box has a bar of arrows down its right side for as long as there is more to see there.
-function cueScrolling(box) {
-  const bar = box.classList.contains("has-more") ? box.offsetWidth - box.clientWidth : 0;
-  const beyondTheBar = box.scrollWidth - box.clientWidth - bar;
-  box.classList.toggle("has-more", beyondTheBar - box.scrollLeft > 1);
-  if (beyondTheBar > 1) box.tabIndex = 0; // So that the arrow keys can scroll it.
+// Every box is measured without its bar, and all of them at once, so that the page is laid out once.
+function cueScrolling(boxes) {
+  boxes.forEach((box) => box.classList.remove("has-more"));
+  const cut = boxes.filter((box) => box.scrollWidth > box.clientWidth + 1);
+  const unseen = cut.filter((box) => box.scrollWidth > box.clientWidth + box.scrollLeft + 1);
+  unseen.forEach((box) => box.classList.add("has-more"));
+  cut.forEach((box) => (box.tabIndex = 0)); // So that the arrow keys can scroll it.
 }
 
 function cueAllScrolling() {
-  document.querySelectorAll(`article :is(${SCROLLING})`).forEach(cueScrolling);
+  cueScrolling([...document.querySelectorAll(`article :is(${SCROLLING})`)]);
 }
 
 // From disk, a browser shows a linked notebook as text. It will run the notebook's script, though,
@@ -85,7 +101,7 @@ window.addEventListener("load", async () => {
 
 document.addEventListener(
   "scroll",
-  ({ target }) => target.matches?.(SCROLLING) && cueScrolling(target),
+  ({ target }) => target.matches?.(SCROLLING) && cueScrolling([target]),
   { capture: true, passive: true },
 );
 

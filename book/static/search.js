@@ -100,7 +100,9 @@ class BookSearch {
     const phrase = wanted.map(stem).join(" ");
     for (const match of matches) {
       const place = explanations.indexOf(match.entry);
-      match.tier = place >= 0 ? place : explanations.length + (match.entry.kind === "api" ? 1 : 0);
+      if (place >= 0) match.tier = place;
+      else if (match.entry.kind === "api") match.tier = explanations.length + 1;
+      else match.tier = explanations.length;
       Object.assign(match, bestPassage(match, phrase));
       if (match.hasPhrase) match.score *= 2;
       if (match.entry.kind === "term") match.score *= 1.5;

@@ -31,9 +31,9 @@ REMEMBERED_FOR = 300.0
 
 # How many attempts a failure deserves. Few are made of a server that has not answered, because
 # that is also how a computer with no network looks.
-FINAL = 1
-UNREACHABLE = 2
-DROPPED = 4
+ONE_ATTEMPT = 1
+ATTEMPTS_IF_UNREACHABLE = 2
+ATTEMPTS_IF_DROPPED = 4
 UNTIL_THE_DEADLINE = math.inf
 
 # When we last gave up on each server. A build wants many files, and should wait only once.
@@ -47,7 +47,7 @@ class DownloadError(ConnectionError):
         self,
         cause: str,
         remedy: str = "Check your connection",
-        attempts: float = FINAL,
+        attempts: float = ONE_ATTEMPT,
         retry_after: float = 0,
     ) -> None:
         super().__init__(cause)
@@ -87,14 +87,14 @@ def _get_with_retries(url: str, name: str, timeout: float) -> bytes:
     server = _server(url)
     deadline = monotonic() + timeout
     failed_lately = monotonic() - _given_up.get(server, -math.inf) < REMEMBERED_FOR
-    attempts_allowed: float = FINAL
+    attempts_allowed: float = ONE_ATTEMPT
     backoff = FIRST_PAUSE
     for attempt in itertools.count(1):
         transfer = _Transfer(url, name, patience=min(FIRST_PATIENCE * attempt, LONGEST_SILENCE))
         try:
             content = transfer.finish(deadline, timeout)
         except DownloadError as error:
-            if error.attempts == FINAL:
+            if error.attempts == ONE_ATTEMPT:
                 raise
             attempts_allowed = max(attempts_allowed, error.attempts)
             # The random part keeps a class that started together from returning together.
@@ -132,7 +132,9 @@ class _Transfer(threading.Thread):
         self.start()
         try:
             if not self.has_news.wait(min(self.patience, deadline - monotonic())):
-                raise DownloadError("the server did not answer in time", attempts=UNREACHABLE)
+                raise DownloadError(
+                    "the server did not answer in time", attempts=ATTEMPTS_IF_UNREACHABLE
+                )
             while True:
                 self.join(min(BETWEEN_NOTICES, deadline - monotonic()))
                 if not self.is_alive():
@@ -211,14 +213,16 @@ def _explained(error: Exception, server_answered: bool) -> DownloadError:
             "have answered instead)"
         )
     if isinstance(error, requests.Timeout):
-        return DownloadError("the server did not answer in time", attempts=UNREACHABLE)
+        return DownloadError("the server did not answer in time", attempts=ATTEMPTS_IF_UNREACHABLE)
     if not isinstance(error, requests.ConnectionError):
         return DownloadError(
             f"the request could not be made ({kind})", "Check POPDYN_MIRROR and your proxy settings"
         )
     if error.args and isinstance(error.args[0], urllib3.exceptions.ProtocolError):
-        return DownloadError("the connection was dropped", attempts=DROPPED)
-    return DownloadError(f"the server could not be reached ({kind})", attempts=UNREACHABLE)
+        return DownloadError("the connection was dropped", attempts=ATTEMPTS_IF_DROPPED)
+    return DownloadError(
+        f"the server could not be reached ({kind})", attempts=ATTEMPTS_IF_UNREACHABLE
+    )
 
 
 def _server(url: str) -> str:

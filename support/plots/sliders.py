@@ -11,6 +11,7 @@ import html
 import io
 import itertools
 import json
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
@@ -74,11 +75,17 @@ class Slider:
                 f"The slider {self.label!r} needs two or more values that all differ, "
                 f"but has {values}."
             )
-        if self.start not in values:
+        if not math.isclose(values[self.start_index], self.start, abs_tol=1e-12):
             raise InputError(
                 f"The slider {self.label!r} starts at {self.start}, "
                 f"which is not one of its values: {values}."
             )
+
+    @property
+    def start_index(self) -> int:
+        """The position of the value nearest to `start`, which may differ from it by rounding."""
+        distances = [abs(value - self.start) for value in self.values]
+        return distances.index(min(distances))
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,7 +136,7 @@ def plot_with_sliders(
             f"A figure needs from 2 to {_MOST_POSITIONS} combinations of its sliders' values, "
             f"but these sliders have {len(positions):,}."
         )
-    start = positions.index(tuple(slider.start for slider in sliders))
+    start = positions.index(tuple(slider.values[slider.start_index] for slider in sliders))
 
     with style.context(["default", _STYLE]):
         figure = Figure(figsize=_INCHES, layout="constrained")
@@ -173,7 +180,14 @@ def _draw_position(
 ) -> tuple[str, list[Artist]]:
     """Draw one position, and return its readout and the artists that it added."""
     earlier = set(axes.get_children())
+    titles = axes.get_title(), axes.get_xlabel(), axes.get_ylabel()
+    axes.set_prop_cycle(None)  # So that a line with no colour keeps one colour as it moves.
     readout = draw(axes, *values)
+    if titles != (axes.get_title(), axes.get_xlabel(), axes.get_ylabel()):
+        raise InputError(
+            "A figure's title and axis labels cannot move with its sliders. Set them in `set_up`, "
+            "and put what changes in the sentence that `draw` returns."
+        )
     if not isinstance(readout, str):
         raise InputError(f"`draw` must return a sentence, but it returned {readout!r}.")
     artists = [artist for artist in axes.get_children() if artist not in earlier]
@@ -225,10 +239,9 @@ def _all_positions(figure: Figure, layers: list[list[Artist]]) -> str:
 def _control(slider: Slider) -> str:
     """A native range input, whose value is an index into the slider's values."""
     texts = [slider.form.format(value) for value in slider.values]
-    start = list(slider.values).index(slider.start)
     return (
         f'<label><span>{html.escape(slider.label)}</span> <b aria-hidden="true"></b>'
-        f'<input type="range" min="0" max="{len(texts) - 1}" value="{start}" '
+        f'<input type="range" min="0" max="{len(texts) - 1}" value="{slider.start_index}" '
         f'autocomplete="off" data-texts="{_attribute(texts)}"></label>'
     )
 

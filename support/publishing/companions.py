@@ -3,20 +3,19 @@
 import copy
 import html
 import json
-import re
 import shutil
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote
 
 from nbformat import NotebookNode
 
-from support.errors import PopdynError
 from support.publishing.chapters import NOTEBOOKS
 from support.publishing.course import Lecture, read_course
 from support.publishing.handouts import Handouts
-from support.publishing.pages import read_page
+from support.publishing.pages import add_under_title, read_page
 from support.publishing.slides import write_decks
 from support.storage import write_text
 
@@ -27,60 +26,77 @@ LECTURES = Path("lectures")
 
 
 def add_companions(
-    root: Path, pages: Mapping[str, NotebookNode], folder: Path
+    root: Path, pages: Mapping[str, NotebookNode], folder: Path, solutions: bool
 ) -> dict[str, NotebookNode]:
     """Write the notebooks and decks into `folder`, and return the pages with links to them.
 
-    They are made from the committed pages, since a page that was just run may have had simulated
-    data or changed parameters. One that cannot be made is left out with a warning, so that a
-    chapter which is still being written can be built.
+    Any that cannot be made are left out with a warning, so that a chapter can be built while its
+    exercises or its deck are still being written. Without `solutions`, the decks have no speaker's
+    notes, since those answer the lecture's questions.
     """
-    committed = {
-        name: read_page(root / NOTEBOOKS / f"{name}.ipynb") or page for name, page in pages.items()
-    }
-    downloads = _write_downloads(Handouts(root, committed), folder / DOWNLOADS)
-    lectures = _write_lectures(root, committed, folder / LECTURES)
+    finished = {name: _as_finished(root, name, page) for name, page in pages.items()}
+    downloads = _write_downloads(root, finished, folder / DOWNLOADS)
+    lectures = _write_lectures(root, finished, folder / LECTURES, notes=solutions)
     return {
-        name: _with_links(name, page, name in downloads, lectures.get(name))
+        name: _with_row_of_links(name, page, name in downloads, lectures.get(name))
         for name, page in pages.items()
     }
 
 
-def _write_downloads(handouts: Handouts, folder: Path) -> set[str]:
+def _as_finished(root: Path, name: str, page: NotebookNode) -> NotebookNode:
+    """The committed page, which had real data and long chains, unless its chapter has changed."""
+    committed = read_page(root / NOTEBOOKS / f"{name}.ipynb")
+    source = page.metadata.get("popdyn", {}).get("source")
+    if committed and committed.metadata.get("popdyn", {}).get("source") == source:
+        return committed
+    return page
+
+
+@contextmanager
+def _or_else_warn(consequence: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # An author's unfinished files can fail in any way.
+        warnings.warn(f"{consequence} {type(error).__name__}: {error}", stacklevel=1)
+
+
+def _write_downloads(root: Path, pages: Mapping[str, NotebookNode], folder: Path) -> set[str]:
+    """Return the names of the pages whose notebooks were written."""
     written = set()
-    for name in handouts.names:
-        try:
-            text = handouts.text(name, with_links=False)
-        except PopdynError as error:
-            warnings.warn(f"{name} will have no notebook to download. {error}", stacklevel=1)
-            continue
-        file = f"{name}.ipynb"
-        write_text(folder / file, text)
-        # book/static/book.js says why a site that is opened from disk needs it as a script too.
-        write_text(folder / f"{file}.js", f"saveNotebook({json.dumps(file)}, {json.dumps(text)});")
-        written.add(name)
+    with _or_else_warn("The site will have no notebooks to download."):
+        handouts = Handouts(root, pages)
+        for name in handouts.names:
+            with _or_else_warn(f"{name} will have no notebook to download."):
+                _write_download(folder / f"{name}.ipynb", handouts.text(name, with_links=False))
+                written.add(name)
     return written
 
 
+def _write_download(path: Path, text: str) -> None:
+    write_text(path, text)
+    # book/static/book.js says why a site that is opened from disk needs it as a script too.
+    script = f"saveNotebook({json.dumps(path.name)}, {json.dumps(text)});"
+    write_text(path.with_name(f"{path.name}.js"), script)
+
+
 def _write_lectures(
-    root: Path, pages: Mapping[str, NotebookNode], folder: Path
+    root: Path, pages: Mapping[str, NotebookNode], folder: Path, notes: bool
 ) -> dict[str, Lecture]:
-    lectures = {lecture.chapter: lecture for lecture in read_course(root)}
+    """Return the lectures whose decks were written, keyed by their chapters."""
+    lectures = [lecture for lecture in read_course(root) if lecture.chapter in pages]
     if not lectures:
         return {}
-    try:
-        write_decks(root, pages, folder, book=f"../{NOTEBOOKS.as_posix()}")
-    except PopdynError as error:
-        warnings.warn(f"The site will have no slides. {error}", stacklevel=1)
-        shutil.rmtree(folder, ignore_errors=True)
-        return {}
-    return lectures
+    with _or_else_warn("The site will have no slides."):
+        write_decks(root, pages, lectures, folder, f"../{NOTEBOOKS.as_posix()}", notes)
+        return {lecture.chapter: lecture for lecture in lectures}
+    shutil.rmtree(folder, ignore_errors=True)
+    return {}
 
 
-def _with_links(
+def _with_row_of_links(
     name: str, page: NotebookNode, has_download: bool, lecture: Lecture | None
 ) -> NotebookNode:
-    """A copy of the page, with a row of links under its title."""
+    """A copy of the page, with links to its notebook and its deck under its title."""
     page = copy.deepcopy(page)
     if has_download:
         page.metadata["has_handout"] = True  # The extension in `website` looks for this.
@@ -91,11 +107,7 @@ def _with_links(
         words = f"Slides for week {lecture.week}" if lecture.week else "Slides"
         links.append(_link(LECTURES / f"{lecture.deck.stem}.html", words))
     if links:
-        row = f'<p class="page-links">{" ".join(links)}</p>'
-        first = page.cells[0]
-        first.source = re.sub(
-            r"(?m)^# .*", lambda title: f"{title[0]}\n\n{row}\n", first.source, count=1
-        )
+        add_under_title(page.cells, f'<p class="page-links">{" ".join(links)}</p>')
     return page
 
 

@@ -16,11 +16,14 @@ from support.errors import PopdynError
 __all__: list[str] = []
 
 _DIRECTIVE = re.compile(
-    r"^```\{([\w-]+)\} *(.*)\n((?::[\w-]+:.*\n)*)((?:.*\n)*?)```$\n?", re.MULTILINE
+    r"^```\{([\w-]+)\} *(.*)\n((?::[\w-]+:.*\n)*)((?:.*\n)*?)```[ \t]*$\n?", re.MULTILINE
 )
 _ROLE = re.compile(r"\{([\w:]+)\}`([^`]+)`")
+# These mark a solution's edges while a cell is being converted. No chapter's text holds a NUL.
 _START = "\0start\0"
 _END = "\0end\0"
+_INSTRUCTORS = "instructors-only"
+_DEFINITION = re.compile(r"^(\S.*)\n: (.*)", re.MULTILINE)
 _BLANK = "# Your answer"
 _NOTICE = (
     "*The numbers in this notebook's sentences come from the book's own run. Yours will differ a "
@@ -55,34 +58,30 @@ class Converter:
         self.references = references
         self.titles = titles
         self.handed_out = handed_out
+        self._cited: dict[str, None] = {}  # The keys that the page in hand cites, in order.
+        self._figures: dict[str, int] = {}  # The number of each of its figures, by name.
 
     def convert(self, page: NotebookNode, solutions: bool, worksheet: bool = False) -> NotebookNode:
         """Return a page as a plain notebook with no outputs, set to the quick profile.
 
         In a worksheet, a cell that has `worksheet` in its metadata gives way to that instruction.
         """
-        try:
-            return self._convert(page, solutions, worksheet)
-        except (KeyError, OSError) as error:  # Such as a figure with no name, or with no file.
-            raise PopdynError(f"Its plain form needs {error}, which was not found.") from error
-
-    def _convert(self, page: NotebookNode, solutions: bool, worksheet: bool) -> NotebookNode:
-        self._cited: dict[str, None] = {}
+        self._cited = {}
         self._figures = self._number_figures(page)
         cells: list[NotebookNode] = []
         hidden = False
         label = ""
+        left_out = {"injected-parameters"} if solutions else {"injected-parameters", _INSTRUCTORS}
         for cell in page.cells:
+            if left_out & set(cell.metadata.get("tags", ())):
+                continue
             if cell.cell_type == "code":
                 if worksheet and "worksheet" in cell.metadata:
                     cells += _left_to_write(cell.metadata["worksheet"])
                 elif not hidden:
                     cells += self._code(cell)
                 continue
-            text = _DIRECTIVE.sub(self._directive, _ROLE.sub(self._role, cell.source) + "\n")
-            text = text.replace("{.glossary}\n", "")
-            text = re.sub(r"^(\S.*)\n: (.*)", r"- **\1**: \2", text, flags=re.MULTILINE)
-            for part in re.split(f"({_START}.*|{_END})", text):
+            for part in re.split(f"({_START}.*|{_END})", self._prose(cell.source)):
                 if part.startswith(_START):
                     hidden = not solutions
                     label = part.removeprefix(_START)
@@ -98,6 +97,13 @@ class Converter:
                 0, v4.new_code_cell(self.install, metadata={"jupyter": {"source_hidden": True}})
             )
         return finished(cells)
+
+    def _prose(self, source: str) -> str:
+        """A cell's text in plain Markdown, in which a definition becomes an item of a list."""
+        text = _DIRECTIVE.sub(self._directive, _ROLE.sub(self._role, source) + "\n")
+        if unread := re.search(r"\{solution.*", text):  # Its answer would go to the students.
+            raise PopdynError(f"Cannot tell where {unread[0]} starts and ends.")
+        return _DEFINITION.sub(r"- **\1**: \2", text.replace("{.glossary}\n", ""))
 
     def _solution_opening(self, label: str, solutions: bool) -> list[NotebookNode]:
         """Say what the check needs, and then start the solution or leave room for an answer."""
@@ -149,14 +155,17 @@ class Converter:
         if role == "numref":
             return f"Figure {self._figures[target]}"
         if role == "section":
-            return self._section_link(*target.split(": ", 1))
+            return self._section_link(target)
         if role != "doc":
             raise PopdynError(f"There is no plain form for {match[0]}.")
         label, _, name = target.removesuffix(">").rpartition(" <")
         label = label or self.titles[name]
         return f"[{label}]({name}.ipynb)" if name in self.handed_out else f'"{label}" in the book'
 
-    def _section_link(self, name: str, heading: str) -> str:
+    def _section_link(self, target: str) -> str:
+        name, _, heading = target.partition(": ")
+        if name not in self.titles:
+            raise PopdynError(f"The link to the section {target!r} must start with a page's name.")
         if name not in self.handed_out:
             return f'"{heading}", in the book\'s chapter "{self.titles[name]}"'
         return f"[{heading}](<{name}.ipynb#{heading.replace(' ', '-')}>)"

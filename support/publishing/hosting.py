@@ -8,6 +8,7 @@ import yaml
 from nbformat import NotebookNode
 
 from support.errors import InputError
+from support.publishing.pages import add_under_title
 
 __all__: list[str] = []
 
@@ -80,7 +81,7 @@ def install_cell(address: str | None) -> str:
     return _INSTALL.format(sources=sources)
 
 
-def with_links(name: str, page: NotebookNode, address: str | None) -> NotebookNode:
+def with_launch_buttons(name: str, page: NotebookNode, address: str | None) -> NotebookNode:
     """The page with buttons under a lesson's title, and the address in any cell tagged `address`.
 
     Colab opens only what is on GitHub, so the workflow keeps the students' notebooks on the branch
@@ -105,8 +106,5 @@ def with_links(name: str, page: NotebookNode, address: str | None) -> NotebookNo
             f"{{bdg-link-primary}}`Open in {service} <https://{url}>`"
             for service, url in links.items()
         )
-        first = page.cells[0]
-        first.source = re.sub(
-            r"(?m)^# .*", lambda title: f"{title[0]}\n\n{buttons}", first.source, count=1
-        )
+        add_under_title(page.cells, buttons)
     return page

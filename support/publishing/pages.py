@@ -85,7 +85,7 @@ def make_page(
     if changed in ({}, {"data": "real"}):
         cells = [cell for cell in cells if not _is_injected(cell)]
     if run.data == "simulated":
-        _add_banner(cells)
+        add_under_title(cells, BANNER)
     tidy(cells, chapter.path.parents[2])
 
     record |= {"profile": run.profile, "data": run.data}
@@ -99,13 +99,14 @@ def make_page(
     return page
 
 
-def _add_banner(cells: list[NotebookNode]) -> None:
-    """Put the warning of simulated data under the title or, if there is none, at the top."""
-    cells[0].source = re.sub(
-        r"^# .*", lambda title: f"{title[0]}\n\n{BANNER}", cells[0].source, count=1, flags=re.M
-    )
-    if BANNER not in cells[0].source:
-        cells.insert(0, v4.new_markdown_cell(BANNER))
+def add_under_title(cells: list[NotebookNode], text: str) -> None:
+    """Put some Markdown under a page's title or, if it starts with no title, at its top."""
+    first = cells[0]
+    title = re.search(r"^# .*", first.source, re.MULTILINE)
+    if title and first.cell_type == "markdown":
+        first.source = f"{first.source[: title.end()]}\n\n{text}\n{first.source[title.end() :]}"
+    else:
+        cells.insert(0, v4.new_markdown_cell(text))
 
 
 def reworded(chapter: Chapter, page: NotebookNode | None) -> NotebookNode | None:

@@ -16,7 +16,7 @@ from support.destinations import files_in, staging
 from support.errors import PopdynError
 from support.publishing.chapters import CHAPTERS, NOTEBOOKS
 from support.publishing.companions import add_companions
-from support.publishing.hosting import repository, with_links
+from support.publishing.hosting import repository, with_launch_buttons
 from support.publishing.products import Product
 from support.publishing.solutions import without_solutions
 from support.storage import code_digest
@@ -87,8 +87,9 @@ def render(
         address = repository(root)
         companions = scratch / "companions"
         companions.mkdir()
-        for name, page in add_companions(root, pages, companions).items():
-            shown = with_links(name, page if solutions else without_solutions(page), address)
+        for name, page in add_companions(root, pages, companions, solutions).items():
+            shown = page if solutions else without_solutions(page)
+            shown = with_launch_buttons(name, shown, address)
             nbformat.write(shown, source / NOTEBOOKS / f"{name}.ipynb")
 
         site = _site(out)

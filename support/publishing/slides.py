@@ -4,7 +4,7 @@ import html
 import re
 import shutil
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from string import Template
@@ -69,31 +69,37 @@ def make_slides(root: Path, out: Path) -> Path:
     product = Product(out / "slides", "slides", lambda folder: _files_of_old_slides(root, folder))
     product.check_has_folder_to_itself("a set of built slides")
     with staging(out) as fresh:
-        write_decks(root, committed_pages(root), fresh)
+        write_decks(root, committed_pages(root), read_course(root), fresh)
         product.replace_with(fresh)
     return product.folder / "index.html"
 
 
 def write_decks(
-    root: Path, pages: Mapping[str, NotebookNode], folder: Path, book: str | None = None
+    root: Path,
+    pages: Mapping[str, NotebookNode],
+    lectures: Sequence[Lecture],
+    folder: Path,
+    book: str | None = None,
+    notes: bool = True,
 ) -> None:
     """Write the index, a deck for each lecture, and `static/` into a folder.
 
     Args:
         root: The project's folder, which holds the decks' sources.
         pages: The executed chapters, by name. The decks' figures and numbers come from them.
+        lectures: Those whose decks are wanted.
         folder: Where the files go. It is made if it does not exist.
         book: The address of the book's pages, as seen from `folder`. If it is given, each deck
             links to its chapter, and the index to the welcome page.
+        notes: Include the speaker's notes.
     """
     excerpts = Excerpts(root, pages)
     deck_template = Template((root / SLIDES / "deck.html").read_text("utf-8"))
     _copy_libraries(root, folder / "static")
-    lectures = read_course(root)
     titles = {lecture: _chapter_title(lecture, pages) for lecture in lectures}
     for lecture, title in titles.items():
         try:
-            slides = _slides(lecture, title, excerpts, folder)
+            slides = _slides(lecture, title, excerpts, folder, notes)
         except InputError as error:
             raise InputError(f"{lecture.deck}: {error}") from None
         deck = deck_template.substitute(
@@ -170,9 +176,14 @@ def _copy_libraries(root: Path, static: Path) -> None:
     (static / "deck.css").write_text(style + HtmlFormatter().get_style_defs("pre code"), "utf-8")
 
 
-def _slides(lecture: Lecture, title: str, excerpts: Excerpts, folder: Path) -> list[str]:
+def _slides(
+    lecture: Lecture, title: str, excerpts: Excerpts, folder: Path, notes: bool
+) -> list[str]:
     """Return the HTML of each slide. The first is headed by the week and the chapter's title."""
-    first, *others = re.split(r"(?m)^---$", lecture.deck.read_text("utf-8-sig"))
+    sources = re.split(r"(?m)^---$", lecture.deck.read_text("utf-8-sig"))
+    if not notes:
+        sources = [source.partition("\nNotes:")[0] for source in sources]
+    first, *others = sources
     if not _TITLE.match(first):  # A deck may give itself another title.
         first = f"# {title}\n\n{first}"
     first = f'<p class="week">{_week(lecture)}</p>\n\n{first}'

@@ -34,7 +34,7 @@ SLIDE_FAULTS = r"""() => Reveal.getSlides().flatMap((slide, i) => {
 @pytest.fixture(scope="module")
 def decks(browser, root, tmp_path_factory):
     folder = tmp_path_factory.mktemp("lectures")
-    write_decks(root, committed_pages(root), folder, book="../book/notebooks")
+    write_decks(root, committed_pages(root), read_course(root), folder, book="../book/notebooks")
     return folder
 
 

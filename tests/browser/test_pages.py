@@ -215,3 +215,12 @@ def test_every_term_has_an_anchor_and_links_to_a_section(pages, browser):
     letters = [entry["letter"] for entry in entries]
     assert letters == sorted(letters)
     assert tab.locator(".alphabet a").all_text_contents() == sorted(set(letters))
+
+
+def test_a_figure_can_be_seen_whole_on_a_phone(pages, browser):
+    tab = browser.new_page(viewport=PHONE, reduced_motion="reduce")
+    visit(tab, pages["first-fit"])
+    figure = tab.locator("figure:has(img[src$='.png'])").first
+    for words, fits in ("Fit the figure", True), ("Enlarge the figure", False):
+        figure.get_by_text(words).click()
+        assert (figure.locator("img").bounding_box()["width"] < PHONE["width"]) == fits

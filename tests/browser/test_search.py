@@ -32,7 +32,7 @@ TERMS = [
     ("observation error", "Observation error", "trends: Two kinds of error"),
     ("what is a funnel?", "Funnel", "random-effects: The funnel"),
 ]
-RESULTS = """(items) => items.map((item) => ({
+RESULTS = r"""(items) => items.map((item) => ({
   title: item.querySelector("a").textContent,
   address: item.querySelector("a").href,
   page: item.querySelector("a").pathname.match(/([\w-]+)\.html/)[1],

@@ -138,3 +138,16 @@ def test_an_axis_label_stays_in_the_picture_when_the_layout_changes_the_ticks():
     tall = plots.plot_with_sliders([HEIGHT, SIDE], set_up_tall, draw, "")
     left_edge = np.array(Image.open(io.BytesIO(tall.png)).convert("L"))[:, :2]
     assert left_edge.min() > 240
+
+
+def test_a_start_may_differ_from_its_value_by_rounding():
+    assert plots.Slider("p", np.linspace(0, 1, 11), 0.3).start_index == 3
+
+
+def test_a_title_that_could_not_follow_the_sliders_is_refused():
+    def draw(axes, value):
+        axes.set_title(f"At {value}")
+        return "A sentence."
+
+    with pytest.raises(InputError, match="Set them in `set_up`"):
+        plots.plot_with_sliders([plots.Slider("p", [1, 2], 1)], lambda axes: None, draw, "Nothing")

@@ -3,12 +3,15 @@
 import json
 import re
 import sys
+import warnings
 from unittest.mock import Mock
 
 import pytest
 import yaml
 
 from support import InputError, PopdynError
+from support.publishing.chapters import Chapter
+from support.publishing.companions import DOWNLOADS, add_companions
 from support.publishing.hosting import install_cell, repository
 from support.publishing.pages import committed_pages
 from support.publishing.solutions import without_solutions
@@ -114,3 +117,59 @@ def test_a_link_to_a_heading_that_has_gone_stops_the_build(book):
     book.source("two").write_text("# Two\n\n## It's here\n\n{section}`two: It's gone`\n")
     with pytest.raises(PopdynError, match="two: It's gone"):
         book.build()
+
+
+def handout_of(book, text):
+    book.source("two").write_text(f"# Two\n\n{text}")
+    page = Chapter.read(book.source("two")).notebook()
+    add_companions(book.root, {"two": page}, book.out, solutions=False)
+    return "".join(path.read_text("utf-8") for path in book.out.rglob("two.ipynb*"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SOLVED,
+        SOLVED.replace("Add them.\n```", "Add them.\n``` "),
+        '+++ {"tags": ["instructors-only"]}\n\nThe secret.\n\n+++\n\nThat is all.\n',
+    ],
+)
+def test_a_download_holds_nothing_that_is_for_the_teacher(book, text):
+    handout = handout_of(book, text)
+    assert "That is all." in handout
+    assert "secret" not in handout
+
+
+def test_a_solution_whose_edges_are_not_understood_is_not_handed_out(book):
+    with pytest.warns(UserWarning, match="Cannot tell where"):
+        assert handout_of(book, ":::{solution-start} sum\n:::\n\nThe secret.\n") == ""
+
+
+@pytest.mark.slow
+def test_a_download_follows_a_chapter_that_has_been_edited(root, tmp_path):
+    pages = committed_pages(root)
+    for name in "bayes", "primer":
+        pages[name].cells[0].source += " Words of this run."
+    pages["bayes"].metadata.popdyn.source = "edited"
+    add_companions(root, pages, tmp_path, solutions=True)
+    assert "Words of this run." in (tmp_path / DOWNLOADS / "bayes.ipynb").read_text("utf-8")
+    assert "Words of this run." not in (tmp_path / DOWNLOADS / "primer.ipynb").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_a_shorter_course_keeps_its_decks_and_can_leave_out_their_notes(root, tmp_path):
+    pages = committed_pages(root)
+    del pages["crossbills"]
+    with warnings.catch_warnings():  # The pages that link to that chapter lose their downloads.
+        warnings.filterwarnings("ignore", ".* will have no notebook")
+        add_companions(root, pages, tmp_path, solutions=False)
+    assert not (tmp_path / "lectures" / "option-crossbills.html").exists()
+    deck = (tmp_path / "lectures" / "08-dippers.html").read_text("utf-8")
+    assert set(re.findall(r'(?s)<aside class="notes">(.*?)</aside>', deck)) == {""}
+
+
+def test_exercises_that_cannot_be_read_do_not_stop_the_site(book):
+    (book.root / "book" / "exercises").mkdir()
+    (book.root / "book" / "exercises" / "two.yaml").write_text("sum:\n  ask: Give: this\n")
+    with pytest.warns(UserWarning, match="no notebooks to download"):
+        assert handout_of(book, SOLVED) == ""

@@ -102,7 +102,7 @@ def test_the_index_has_the_weeks_and_a_deck_that_moved_keeps_its_old_address(roo
 def test_decks_in_a_site_link_to_the_book_and_need_no_solutions(root, tmp_path):
     pages = {name: without_solutions(page) for name, page in committed_pages(root).items()}
     folder = tmp_path / "lectures"
-    write_decks(root, pages, folder, book="../book/notebooks")
+    write_decks(root, pages, read_course(root), folder, book="../book/notebooks")
     index = (folder / "index.html").read_text("utf-8")
     assert 'href="../book/notebooks/welcome.html"' in index
     for lecture in read_course(root):

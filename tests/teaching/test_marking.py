@@ -5,6 +5,7 @@ import re
 import nbformat
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 import pytest
 from click.testing import CliRunner
 from nbformat import v4
@@ -45,6 +46,7 @@ def test_every_check_has_an_exercise_and_a_mistake_and_the_solutions_hold_25_mod
         (np.nan, "wrong", "Hint"),
         ([0.4, 0.5], "cannot judge", "one number"),
         ("a half", "cannot judge", "one number"),
+        (pt.scalar("phi") * 2, "cannot judge", "one of PyMC's symbols"),
         (..., "not answered", "three dots"),
     ],
 )

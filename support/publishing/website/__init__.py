@@ -25,6 +25,7 @@ def setup(app: Sphinx) -> None:
     app.connect("doctree-resolved", folding.fold_dropdowns)
     app.connect("build-finished", index.write)
 
+    # The theme makes its buttons at priority 501, so this comes after it.
     app.connect("html-page-context", _offer_only_students_notebooks, priority=600)
 
 

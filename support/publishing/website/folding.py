@@ -13,7 +13,7 @@ __all__: list[str] = []
 
 def is_dropdown(node: nodes.Node) -> bool:
     """Whether a node is an admonition or a solution with the class `dropdown`."""
-    return isinstance(node, nodes.Admonition) and "dropdown" in node["classes"]  # type: ignore[index]
+    return isinstance(node, nodes.Admonition) and "dropdown" in node["classes"]
 
 
 def fold_dropdowns(app: Sphinx, tree: nodes.document, page: str) -> None:
@@ -26,10 +26,8 @@ def fold_dropdowns(app: Sphinx, tree: nodes.document, page: str) -> None:
         for link in list(title.findall(nodes.reference)):
             link.parent.replace(link, link.children)
         classes = ["folded", *(name for name in dropdown["classes"] if name != "dropdown")]
-        attributes = f'class="{html.escape(" ".join(classes))}"'
-        if dropdown["ids"]:
-            attributes += f' id="{html.escape(dropdown["ids"][0])}"'
-        opening = _raw(f"<details {attributes}><summary>")
+        anchors = "".join(f'<span id="{html.escape(name)}"></span>' for name in dropdown["ids"])
+        opening = _raw(f'<details class="{html.escape(" ".join(classes))}"><summary>{anchors}')
         folded = [opening, *title.children, _raw("</summary>"), *content, _raw("</details>")]
         dropdown.parent.replace(dropdown, folded)
 

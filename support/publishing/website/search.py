@@ -97,6 +97,7 @@ class Index:
             return
         entries = json.dumps([asdict(entry) for entry in self.entries], separators=(",", ":"))
         Path(app.outdir, "searchindex.js").write_text(f"const ENTRIES = {entries};\n", "utf-8")
+        # Lunr has no Python package of its own that holds the script, but MkDocs carries a copy.
         mkdocs = Path(find_spec("mkdocs").origin).parent  # type: ignore[union-attr, arg-type]
         lunr = mkdocs / "contrib" / "search" / "templates" / "search" / "lunr.js"
         shutil.copyfile(lunr, Path(app.outdir, "_static", "lunr.js"))

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import yaml
+from pytensor.graph import Variable
 
 from support.errors import InputError
 from support.publishing.chapters import CHAPTERS, Chapter
@@ -115,6 +116,13 @@ class Check:
     def _number(self, answer: object, names: Names) -> Judgement:
         scope = evaluate(f"{self.preparation()}\nglobals()", names)
         right = _as_numbers(eval(self.number, scope))
+        if isinstance(answer, Variable):
+            return Judgement(
+                "cannot judge",
+                "Your answer is one of PyMC's symbols, and not a number. A model's cell has "
+                "probably given a new meaning to a name that you used, such as `phi` or `p`. Set "
+                "that name to its number again, in your own cell.",
+            )
         try:
             theirs = _as_numbers(answer)
         except (TypeError, ValueError):
