@@ -31,6 +31,9 @@ FAULTS = r"""() => {
 OPAQUE = "(images) => images.map((image) => getComputedStyle(image).backgroundColor)"
 # Any box whose content runs past its side must scroll, and must show the bar of arrows.
 CUT = """async () => {
+  await new Promise(requestAnimationFrame);
+  // The side bars slide into place after a change of width.
+  await Promise.allSettled(document.getAnimations().map((animation) => animation.finished));
   for (const _ of [1, 2, 3]) await new Promise(requestAnimationFrame);
   const boxes = document.querySelectorAll("article, article :not(span, svg *, mjx-container *)");
   const faults = [...boxes].flatMap((box) => {

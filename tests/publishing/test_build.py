@@ -29,7 +29,9 @@ def test_builds_offline_skips_what_is_unchanged_and_survives_failures(book, no_r
 
     assert not re.search("colab.research|mybinder|codespaces|github.com", page)
     assert "mathjax/tex-chtml.js" in page
-    for address in re.findall(r'<(?:script|link|img)\b[^>]*\b(?:src|href)="([^"?#]+)', page):
+    for address in re.findall(
+        r'<(?:script|link|img)\b[^>]*\b(?:src|href)="(?!data:)([^"?#]+)', page
+    ):
         assert (book.out / "html/book/notebooks" / address).is_file(), address
 
     book.write("two", code="x = 1\n1 / 0")

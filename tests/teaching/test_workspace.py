@@ -32,7 +32,7 @@ def test_no_myst_is_left_and_every_link_leads_somewhere(folders):
             name, _, anchor = target.strip("<>").partition("#")
             assert (path.parent / name).is_file(), (path, target)
             if anchor:  # JupyterLab's anchor is the heading, with hyphens for its spaces.
-                headings = re.findall(r"(?m)^#+ (.*)", text(path.parent / name))
+                headings = re.findall(r"(?m)^#+ (.*)", text(path.parent / name).replace("`", ""))
                 assert anchor in [heading.replace(" ", "-") for heading in headings], target
 
 
