@@ -159,6 +159,8 @@ class Converter:
         if role != "doc":
             raise PopdynError(f"There is no plain form for {match[0]}.")
         label, _, name = target.removesuffix(">").rpartition(" <")
+        if not label and name not in self.titles:
+            raise PopdynError(f"{match[0]} links to a page that the book does not have.")
         label = label or self.titles[name]
         return f"[{label}]({name}.ipynb)" if name in self.handed_out else f'"{label}" in the book'
 

@@ -41,7 +41,8 @@ def test_builds_offline_skips_what_is_unchanged_and_survives_failures(book, no_r
     assert book.html("one") == page
 
     book.source("two").write_text("# Two\n\nSee {doc}`nowhere`.\n")
-    with pytest.raises(RenderError, match=r"two\.ipynb.*nowhere"):
+    no_download = pytest.warns(UserWarning, match="two will have no notebook.*nowhere")
+    with no_download, pytest.raises(RenderError, match=r"two\.ipynb.*nowhere"):
         book.build(overrides={"size": 3})
     assert "one: running" in book.log
     assert book.html("one") == page
